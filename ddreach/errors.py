@@ -1,0 +1,45 @@
+"""The refusals. Each names its cause and the way out."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .arrays import Array
+    from .reach_sets import ReachSets
+    from .sets.zonotope import Zonotope
+
+
+class DDReachError(ValueError):
+    """The base of every refusal."""
+
+
+class RankError(DDReachError):
+    """The data do not determine the model."""
+
+
+class InconsistentDataError(DDReachError):
+    """No model meets the data and the stated bounds, so any guarantee would be vacuous.
+
+    ``factors`` says by how much the noise bound is too small (per state for a box), and ``noise``
+    is a bound that would fit. Both are None where the noise is not to blame.
+    """
+
+    def __init__(
+        self, message: str, factors: Array | None = None, noise: Zonotope | None = None
+    ) -> None:
+        super().__init__(message)
+        self.factors = factors
+        self.noise = noise
+
+
+class TooLargeError(DDReachError):
+    """The answer would not fit in memory, or would take hours."""
+
+
+class SetOverflowError(DDReachError):
+    """The reach sets outgrew floating point. ``sets`` holds the steps before that."""
+
+    def __init__(self, message: str, sets: ReachSets | None = None) -> None:
+        super().__init__(message)
+        self.sets = sets

@@ -1,0 +1,1 @@
+"""Ways from data to a one-step enclosure."""

@@ -1,0 +1,131 @@
+"""The result of ``reach``: a set for each step, with what it rests on."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Iterable, Sequence
+from typing import Any, overload
+
+import numpy as np
+
+from .arrays import Array
+from .errors import DDReachError
+from .models.base import Model
+from .sets.zonotope import Basis, Zonotope, weakest
+from .trajectories import as_names
+
+
+class ReachSets(Sequence[Zonotope]):
+    """An immutable sequence of zonotopes; index k is step k.
+
+    ``reach`` also records the ``model`` and the ``inputs`` of each step, which the search for a
+    counterexample needs. A slice from step 0 keeps them; any other slice counts from 0 again.
+    """
+
+    def __init__(
+        self,
+        sets: Iterable[Zonotope],
+        *,
+        assumptions: Iterable[str] = (),
+        state_names: Iterable[str] | None = None,
+    ) -> None:
+        self._sets = tuple(sets)
+        if not self._sets:
+            raise DDReachError("`sets` is empty, so there is nothing to work on.")
+        for index, member in enumerate(self._sets):
+            if not isinstance(member, Zonotope):
+                raise DDReachError(
+                    f"`sets[{index}]` must be a Zonotope, not {type(member).__name__}."
+                )
+            if member.dim != self.dim:
+                raise DDReachError(
+                    f"`sets[{index}]` must have dimension {self.dim}, not {member.dim}."
+                )
+        self.assumptions = tuple(assumptions)
+        self.state_names = as_names(state_names, "state_names", "x", self.dim)
+        self.model: Model | None = None
+        self.inputs: tuple[Zonotope | None, ...] = ()
+
+    @property
+    def dim(self) -> int:
+        return self._sets[0].dim
+
+    @property
+    def basis(self) -> Basis:
+        return weakest(*(member.basis for member in self._sets))
+
+    def bounds(self) -> tuple[Array, Array]:
+        """Return ``(lower, upper)``, each with one row for each step."""
+        lower, upper = np.array([member.bounds() for member in self._sets]).transpose(1, 0, 2)
+        return lower, upper
+
+    @overload
+    def __getitem__(self, index: int) -> Zonotope: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Zonotope]: ...
+    def __getitem__(self, index: int | slice) -> Zonotope | Sequence[Zonotope]:
+        if not isinstance(index, slice):
+            return self._sets[index]
+        if not (chosen := self._sets[index]):
+            return ()
+        part = ReachSets(chosen, assumptions=self.assumptions, state_names=self.state_names)
+        if index.indices(len(self))[::2] == (0, 1):
+            part.model, part.inputs = self.model, self.inputs[: len(part) - 1]
+        return part
+
+    def __len__(self) -> int:
+        return len(self._sets)
+
+    def __repr__(self) -> str:
+        return f"Reach sets for steps 0 to {len(self) - 1} ({self.basis})\n{bounds_table(self)}"
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(repr(self))}</pre>"
+
+
+def as_reach_sets(sets: Any) -> ReachSets:
+    """Take the result of ``reach``, a plain list of zonotopes, or a single one."""
+    if isinstance(sets, ReachSets):
+        return sets
+    return ReachSets(
+        sets if isinstance(sets, Iterable) else [sets],
+        assumptions=["The given sets hold every state that the system can reach."],
+    )
+
+
+def bounds_table(sets: ReachSets, rows: int = 12, also: int | None = None) -> str:
+    """Write the bounds by state name, for about ``rows`` steps and step ``also``."""
+    steps = {round(step) for step in np.linspace(0, len(sets) - 1, min(len(sets), rows - 1))}
+    steps = steps | {also} if also is not None and also < len(sets) else steps
+    table = [["step", *(printable(name) for name in sets.state_names)]]
+    for step in sorted(steps):
+        table.append([str(step), *map(_interval, *sets[step].bounds())])
+    if sum(len(max(column, key=len)) + 2 for column in zip(*table, strict=True)) > 110:
+        # Too many states for a line: give each its own, and keep the steps that matter most.
+        kept = {"step", "0", str(also), str(len(sets) - 1)}
+        table = [list(line) for line in zip(*(r for r in table if r[0] in kept), strict=True)]
+    return aligned(table)
+
+
+def aligned(table: Sequence[Sequence[str]]) -> str:
+    widths = [len(max(column, key=len)) for column in zip(*table, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that a name from a file cannot steer the terminal."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def _interval(lower: float, upper: float) -> str:
+    """Round outwards, with enough digits to show the width."""
+    from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+
+    size, width = max(abs(lower), abs(upper)), upper - lower
+    digits = 4 if not 1e-9 * size < width < np.inf else max(4, 3 + int(np.log10(size / width)))
+    # A bound such as 0.9 is stored a hair off, and should still print as 0.9.
+    ends = (
+        float(Context(digits, mode).create_decimal(f"{end:.15g}")) + 0.0
+        for end, mode in ((lower, ROUND_FLOOR), (upper, ROUND_CEILING))
+    )
+    return "[{:.{digits}g}, {:.{digits}g}]".format(*ends, digits=digits)

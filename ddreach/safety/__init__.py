@@ -1,0 +1,1 @@
+"""From reach sets to a verdict."""

@@ -1,0 +1,1 @@
+"""Set representations and the geometry behind them."""

@@ -1,0 +1,105 @@
+"""Whether points lie in a zonotope, with a separating direction for those that do not."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array, Indices, positive
+from ..limits import blocks
+from ..lp import LinearProgram
+from ..tolerances import FLAT, rounding
+from . import faces
+
+# Reweighting settles all points but those within about 1% of the boundary in this many rounds.
+_ROUNDS = 40
+
+# One linear program takes as long as this many facets, or this many rounds for a single point.
+_FACETS_PER_PROGRAM = 50
+_ROUNDS_PER_PROGRAM = 8
+
+
+class Gauge:
+    """The factor by which a centred zonotope must grow to hold a point.
+
+    The set is first thickened by ``slack`` in each state and by the rounding of its generators.
+    That gives flat sets an interior, and lets all work happen in coordinates where it is round.
+    """
+
+    def __init__(self, generators: Array, slack: Array) -> None:
+        radii = np.abs(generators).sum(axis=1)
+        slack = slack + radii * (FLAT + rounding(generators.shape[1]))
+        self._radii = radii + slack
+        self._scale = positive(self._radii)
+        thick = np.hstack([generators / self._scale[:, None], np.diag(slack / self._scale)])
+        fixed = np.flatnonzero(self._radii == 0)
+        thick[fixed, generators.shape[1] + fixed] = 1.0
+        left, sizes, _ = np.linalg.svd(thick, full_matrices=False)
+        self._whiten = left.T / sizes[:, None]
+        self._generators = self._whiten @ thick
+
+    def outside(self, points: Array, level: float) -> tuple[Indices, Array]:
+        """Return the points outside ``level`` times the set, and a direction that shows each.
+
+        A point for which the solver fails is not listed.
+        """
+        beyond = np.abs(points) > level * self._radii
+        boxed = beyond.any(axis=1)
+        directions = np.zeros(points.shape)
+        axis = beyond[boxed].argmax(axis=1)
+        directions[boxed, axis] = np.sign(points[boxed, axis])
+        rest = np.flatnonzero(~boxed)
+        n, p = self._generators.shape
+        few_facets = faces.facet_count(n, p) <= min(_FACETS_PER_PROGRAM * (len(rest) - 1), 5000)
+        normals = self._facets() if few_facets else None
+        for block in blocks(len(rest), p + n * n if normals is None else len(normals)):
+            round_points = (points[rest[block]] / self._scale) @ self._whiten.T
+            if normals is None:
+                found = self._by_reweighting(round_points, level)
+            else:
+                values = round_points @ normals.T
+                worst = np.abs(values).argmax(axis=1)
+                value = values[np.arange(len(worst)), worst]
+                found = normals[worst] * (np.sign(value) * (np.abs(value) > level))[:, None]
+            directions[rest[block]] = found @ self._whiten / self._scale
+        indices = np.flatnonzero(directions.any(axis=1))
+        return indices, directions[indices]
+
+    def _facets(self) -> Array:
+        normals = faces.facet_normals(self._generators)[0]
+        return normals / faces.reaches(normals, self._generators)[:, None]
+
+    def _by_reweighting(self, points: Array, level: float) -> Array:
+        """Lawson's iteration for the smallest largest factor, on all points at once.
+
+        Each round gives factors that reproduce a point, so an upper bound on its gauge, and a
+        direction, so a lower bound. A linear program decides what the two leave open.
+        """
+        generators = self._generators
+        p = generators.shape[1]
+        found = np.zeros(points.shape)
+        open_ = np.arange(len(points))
+        weights = np.ones((len(points), p))
+        directions = points
+        for _ in range(min(_ROUNDS, _ROUNDS_PER_PROGRAM * len(points))):
+            slopes = directions @ generators
+            factors = weights * slopes
+            factors += (points[open_] - factors @ generators.T) @ generators
+            out = np.sum(directions * points[open_], axis=1) > level * np.abs(slopes).sum(axis=1)
+            found[open_[out]] = directions[out]
+            keep = ~out & (np.abs(factors).max(axis=1) > level)
+            open_ = open_[keep]
+            if not len(open_):
+                break
+            slopes = np.abs(slopes[keep])
+            weights = 1 / (slopes / slopes.max(axis=1, keepdims=True) + 1e-6)
+            grams = (generators * weights[:, None, :]) @ generators.T
+            directions = np.linalg.solve(grams, points[open_, :, None])[:, :, 0]
+        for index in open_:
+            # The longest multiple of the point that the set holds.
+            program = LinearProgram(np.append(-np.ones(p), -np.inf), np.append(np.ones(p), 0.0))
+            program.add_rows(np.column_stack([generators, points[index]]), 0.0, 0.0)
+            if (solution := program.minimize_last()) is not None:
+                direction = -solution.multipliers
+                if direction @ points[index] > level * np.abs(direction @ generators).sum():
+                    found[index] = direction
+        return found

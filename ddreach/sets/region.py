@@ -1,0 +1,183 @@
+"""Unsafe and safe sets of any shape, and the plugins that make them from foreign objects."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Mask, as_array, as_count, as_dims
+from ..errors import DDReachError
+from .polyhedron import Polyhedron
+from .zonotope import Zonotope
+
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoint
+
+PLUGIN_GROUP = "ddreach.converters"
+
+Piece = Polyhedron | Zonotope
+
+
+class Region:
+    """A union of convex pieces, optionally on some states only and for some steps only.
+
+    ``pieces`` is one set or a list: polyhedra, zonotopes, regions, or sets of another library
+    that has a converter. ``dims`` lists the states that the pieces constrain, and ``steps`` is
+    ``(first, last)``, both included.
+
+    >>> Region(Polyhedron([[-1]], [-60]), dims=[1], steps=(5, 10), name="overheat")
+    <Region 'overheat': 1 piece, on states [1], steps 5 to 10>
+    """
+
+    __slots__ = ("_dims", "_name", "_pieces", "_steps")
+
+    def __init__(
+        self,
+        pieces: Any,
+        *,
+        dims: Iterable[int] | None = None,
+        steps: tuple[int, int] | None = None,
+        name: str | None = None,
+    ) -> None:
+        parts = [convert(part) for part in (pieces if is_list(pieces) else [pieces])]
+        if len(parts) == 1 and isinstance(parts[0], Region):
+            name = parts[0].name if name is None else name
+        if name is not None and not isinstance(name, str):
+            raise DDReachError(f"`name` must be text, not {name!r}.")
+        self._name = name
+        self._dims: tuple[int, ...] | None = (
+            _shared(parts, "dims") if dims is None else as_dims(dims)
+        )
+        self._steps: tuple[int, int] | None = (
+            _shared(parts, "steps") if steps is None else as_step_range(steps)
+        )
+        self._pieces: tuple[Piece, ...] = tuple(
+            piece for part in parts for piece in (part if isinstance(part, Region) else [part])
+        )
+        sizes = {piece.dim for piece in self._pieces}
+        if not sizes:
+            raise DDReachError("A region needs at least one piece, and this one has none.")
+        if len(sizes) > 1:
+            raise DDReachError(f"All pieces must have one dimension, not {sorted(sizes)}.")
+        if self._dims is not None and {len(self._dims), len(set(self._dims))} != sizes:
+            raise DDReachError(
+                f"`dims` must list {sizes.pop()} different states, one for each dimension of the "
+                f"pieces, not {list(self._dims)}."
+            )
+
+    @property
+    def pieces(self) -> tuple[Piece, ...]:
+        return self._pieces
+
+    @property
+    def dims(self) -> tuple[int, ...] | None:
+        return self._dims
+
+    @property
+    def steps(self) -> tuple[int, int] | None:
+        return self._steps
+
+    @property
+    def name(self) -> str | None:
+        return self._name
+
+    def contains(self, points: ArrayLike) -> bool | Mask:
+        """Tell whether a state, or each row, lies in some piece."""
+        states = as_array(points, "points", copy=False)
+        if self._dims is not None:
+            states = np.atleast_1d(states)
+            states = states[..., list(as_dims(self._dims, states.shape[-1]))]
+        inside = np.array([piece.contains(states) for piece in self._pieces]).any(axis=0)
+        return inside if inside.ndim else bool(inside)
+
+    def __iter__(self) -> Iterator[Piece]:
+        return iter(self._pieces)
+
+    def __len__(self) -> int:
+        return len(self._pieces)
+
+    def __repr__(self) -> str:
+        facts = [f"{len(self)} piece{'s' * (len(self) != 1)}"]
+        if self._dims is not None:
+            facts.append(f"on states {list(self._dims)}")
+        if self._steps is not None:
+            facts.append(f"steps {self._steps[0]} to {self._steps[1]}")
+        return f"<Region{'' if self._name is None else f' {self._name!r}'}: {', '.join(facts)}>"
+
+
+def is_list(value: Any) -> bool:
+    """Foreign sets can be iterable too, so only these types count as lists of sets."""
+    return isinstance(value, list | tuple | Iterator)
+
+
+def as_regions(value: Any, role: str, dim: int) -> list[Region]:
+    """Return a named region for each set in ``value``, checked against the number of states."""
+    items = [] if value is None else list(value) if is_list(value) else [value]
+    regions = []
+    for index, item in enumerate(items):
+        region = item if isinstance(item, Region) else Region(item)
+        if region.name is None:
+            region = Region(region, name=f"{role} set" + f" {index + 1}" * (len(items) > 1))
+        if region.dims is None and region.pieces[0].dim != dim:
+            raise DDReachError(
+                f"{region.name!r} has dimension {region.pieces[0].dim}, and the states have {dim}. "
+                "For a set on some states only, name them with `dims`."
+            )
+        if region.dims is not None and max(region.dims) >= dim:
+            raise DDReachError(
+                f"{region.name!r} is on states {list(region.dims)}, and `dims` can only run "
+                f"from 0 to {dim - 1}."
+            )
+        regions.append(region)
+    return regions
+
+
+def as_step_range(steps: Any) -> tuple[int, int]:
+    if isinstance(steps, range) and steps.step == 1 and len(steps):
+        steps = (steps[0], steps[-1])
+    if not isinstance(steps, list | tuple | np.ndarray) or len(steps) != 2:
+        raise DDReachError(f"`steps` must be (first, last), not {steps!r}.")
+    first, last = (as_count(step, "steps") for step in steps)
+    if first > last:
+        raise DDReachError(f"`steps` must be (first, last), and {first} is after {last}.")
+    return first, last
+
+
+def convert(value: Any) -> Piece | Region:
+    """Return one of our sets, by the plugin named after the package that defines the value."""
+    if isinstance(value, Polyhedron | Zonotope | Region):
+        return value
+    packages = dict.fromkeys(kind.__module__.partition(".")[0] for kind in type(value).__mro__)
+    for package in packages:
+        for plugin in _plugins():
+            if plugin.name == package and (found := plugin.load()(value)) is not NotImplemented:
+                if is_list(found):
+                    return Region(found)
+                if isinstance(found, Polyhedron | Zonotope | Region):
+                    return found
+                raise DDReachError(f"The converter {plugin.value} returned {found!r}, not a set.")
+    raise DDReachError(
+        f"A {type(value).__name__} is not a set that ddreach knows. Pass a Polyhedron, a Zonotope "
+        f"or a Region, or register a converter under the entry-point group {PLUGIN_GROUP!r}."
+    )
+
+
+@functools.cache
+def _plugins() -> tuple[EntryPoint, ...]:
+    from importlib.metadata import entry_points
+
+    return tuple(entry_points(group=PLUGIN_GROUP))
+
+
+def _shared(parts: list[Piece | Region], attribute: str) -> Any:
+    values = {getattr(part, attribute, None) for part in parts}
+    if len(values) > 1:
+        raise DDReachError(
+            f"The pieces of one region must have the same `{attribute}`. Pass them to `check` "
+            "as a list of regions."
+        )
+    return values.pop() if values else None

@@ -1,0 +1,39 @@
+"""Every tolerance of the core. All are relative."""
+
+import sys
+
+EPS = sys.float_info.epsilon
+
+# Covers underflow, which no relative bound does.
+TINY = sys.float_info.min
+
+# Unit vectors this close are parallel: they differ by the rounding of a few products.
+PARALLEL = 16 * EPS
+
+# A direction this much thinner than the set, or an angle this small, counts as flat.
+FLAT = 1e-13
+
+# `contains` counts a point as inside up to this share of the set's size. It is above the
+# accuracy of the linear programs, so that no vertex is called outside.
+BOUNDARY = 1e-9
+
+# The error allowed in a logged number: it covers 15 significant digits and a simulator's sums.
+LOGGED = 64 * EPS
+
+# Data with a smaller ratio of singular values, columns scaled, have no full rank.
+RANK = 1e-12
+
+# Data are refused only if they exceed the noise bound by more than this share of it.
+INCONSISTENT = 1e-7
+
+# A polytope of models is widened until it is this thick, in units of the noise, so that it has an
+# interior. Bounds that come from its geometry are enlarged by the same share.
+INTERIOR = 1e-6
+
+# HiGHS's feasibility tolerance, on normalised rows.
+SOLVER = 1e-10
+
+
+def rounding(terms: int) -> float:
+    """Return twice the relative error bound of a dot product of ``terms`` rounded numbers."""
+    return (terms + 4) * EPS

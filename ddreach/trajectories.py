@@ -1,0 +1,221 @@
+"""Logged data, as transitions from a state and an input to the next state."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Array, Indices, as_array, frozen, shape_error
+from .errors import DDReachError
+from .limits import MAX_STATES, MAX_TRANSITIONS, require_at_most, require_memory
+
+
+class Trajectories:
+    """One run, or a list of runs of any lengths. ``len`` counts the transitions.
+
+    A run has one row for each time step: N rows of states, and N or N − 1 rows of inputs (the
+    last of N has no successor, and is not used). A vector is a run of a single state. ``notes``
+    are sentences on how the data were read, such as rows that were left out.
+
+    >>> data = Trajectories([[1, 0], [2, 1], [3, 1]], inputs=[0.5, 0.7])
+    >>> len(data), data.state_names, data.input_names
+    (2, ('x1', 'x2'), ('u1',))
+    """
+
+    def __init__(
+        self,
+        states: ArrayLike | Sequence[ArrayLike],
+        inputs: ArrayLike | Sequence[ArrayLike] | None = None,
+        *,
+        state_names: Iterable[str] | None = None,
+        input_names: Iterable[str] | None = None,
+        notes: Iterable[str] = (),
+    ) -> None:
+        runs = _paired_runs(states, inputs)
+        _require_room(sum(len(x) - 1 for x, _ in runs), runs[0][0].shape[1], runs[0][1].shape[1])
+        self._store(
+            np.concatenate([x[:-1] for x, _ in runs]),
+            np.concatenate([u[: len(x) - 1] for x, u in runs]),
+            np.concatenate([x[1:] for x, _ in runs]),
+            np.cumsum([0] + [len(x) - 1 for x, _ in runs if len(x) > 1]),
+        )
+        self._label(state_names, input_names, notes)
+
+    @classmethod
+    def from_transitions(
+        cls,
+        x: ArrayLike,
+        u: ArrayLike | None,
+        x_next: ArrayLike,
+        *,
+        state_names: Iterable[str] | None = None,
+        input_names: Iterable[str] | None = None,
+        notes: Iterable[str] = (),
+    ) -> Trajectories:
+        """Take one transition for each row. Rows that continue one another form a run."""
+        before, after = _table(x, "x"), _table(x_next, "x_next")
+        applied = np.zeros((len(before), 0)) if u is None else _table(u, "u", allow_empty=True)
+        if after.shape != before.shape:
+            transposed = after.shape[::-1] == before.shape
+            raise shape_error("x_next", after, str(before.shape), transposed=transposed)
+        if len(applied) != len(before):
+            transposed = applied.shape[1] == len(before)
+            raise shape_error("u", applied, f"({len(before)}, inputs)", transposed=transposed)
+        _require_room(len(before), before.shape[1], applied.shape[1])
+        breaks = np.flatnonzero((before[1:] != after[:-1]).any(axis=1)) + 1
+        data = cls.__new__(cls)
+        starts = np.concatenate([[0], breaks, [len(before)]])
+        data._store(before.copy(), applied.copy(), after.copy(), starts)
+        data._label(state_names, input_names, notes)
+        return data
+
+    def _store(self, x: Array, u: Array, x_next: Array, starts: Indices) -> None:
+        self._x, self._u, self._x_next = frozen(x), frozen(u), frozen(x_next)
+        self._starts = starts
+
+    def _label(
+        self, states: Iterable[str] | None, inputs: Iterable[str] | None, notes: Iterable[str]
+    ) -> None:
+        self.state_names = as_names(states, "state_names", "x", self.state_dim)
+        self.input_names = as_names(inputs, "input_names", "u", self.input_dim)
+        self.notes = tuple(notes)
+
+    @property
+    def x(self) -> Array:
+        """The state before each transition, as rows."""
+        return self._x
+
+    @property
+    def u(self) -> Array:
+        """The input of each transition, as rows; no columns if there are no inputs."""
+        return self._u
+
+    @property
+    def x_next(self) -> Array:
+        """The state after each transition, as rows."""
+        return self._x_next
+
+    @property
+    def state_dim(self) -> int:
+        return self._x.shape[1]
+
+    @property
+    def input_dim(self) -> int:
+        return self._u.shape[1]
+
+    @property
+    def run_lengths(self) -> Indices:
+        """The number of transitions in each run, in the order of the rows."""
+        return np.diff(self._starts)
+
+    def __len__(self) -> int:
+        return len(self._x)
+
+    def __repr__(self) -> str:
+        runs = len(self._starts) - 1
+        return (
+            f"<Trajectories: {len(self):,} transitions in {runs:,} run{'s' * (runs != 1)}; states "
+            f"{', '.join(self.state_names)}; inputs {', '.join(self.input_names) or 'none'}>"
+        )
+
+
+def as_trajectories(value: Any, name: str = "data") -> Trajectories:
+    if not isinstance(value, Trajectories):
+        raise DDReachError(
+            f"`{name}` must be Trajectories, not {type(value).__name__}. "
+            "Wrap arrays in Trajectories(states, inputs)."
+        )
+    return value
+
+
+def as_names(names: Iterable[str] | None, argument: str, letter: str, size: int) -> tuple[str, ...]:
+    if names is None:
+        return tuple(f"{letter}{index + 1}" for index in range(size))
+    given = (names,) if isinstance(names, str) else tuple(str(name) for name in names)
+    if len(given) != size:
+        raise DDReachError(f"`{argument}` must hold {size} names, not {len(given)}.")
+    if repeated := [name for name, count in Counter(given).items() if count > 1]:
+        raise DDReachError(f"`{argument}` holds {repeated[0]!r} twice. Give each its own name.")
+    return given
+
+
+def _paired_runs(states: Any, inputs: Any) -> list[tuple[Array, Array]]:
+    several = _holds_runs(states)
+    state_runs = list(states) if several else [states]
+    if inputs is None:
+        input_runs = [None] * len(state_runs)
+    else:
+        input_runs = list(inputs) if several and np.iterable(inputs) else [inputs]
+    if len(input_runs) != len(state_runs):
+        raise DDReachError(
+            f"`inputs` must hold one run for each of the {len(state_runs)} runs in `states`, "
+            f"not {len(input_runs)}."
+        )
+    runs: list[tuple[Array, Array]] = []
+    for index, (run_states, run_inputs) in enumerate(zip(state_runs, input_runs, strict=True)):
+        suffix = f"[{index}]" * several
+        x = _table(run_states, f"states{suffix}")
+        if run_inputs is None:
+            u = np.zeros((len(x), 0))
+        else:
+            u = _table(run_inputs, f"inputs{suffix}", allow_empty=True)
+        if len(x) - len(u) not in (0, 1):
+            raise DDReachError(
+                f"`inputs{suffix}` must have shape ({len(x)}, m) or ({len(x) - 1}, m), not "
+                f"{u.shape}, since `states{suffix}` has shape {x.shape}. Rows are time steps: "
+                "check that neither is transposed."
+            )
+        if runs and x.shape[1] != runs[0][0].shape[1]:
+            raise shape_error(f"states{suffix}", x, f"(steps, {runs[0][0].shape[1]})")
+        if runs and u.shape[1] != runs[0][1].shape[1]:
+            raise shape_error(f"inputs{suffix}", u, f"(steps, {runs[0][1].shape[1]})")
+        runs.append((x, u))
+    return runs
+
+
+def _holds_runs(states: Any) -> bool:
+    """A list of tables is a list of runs, and so is a list of vectors that cannot be rows."""
+    if isinstance(states, np.ndarray):
+        return states.ndim == 3 and len(states) > 0
+    if not isinstance(states, list | tuple) or not states:
+        return False
+    first = states[0]
+    if not hasattr(first, "ndim"):
+        return isinstance(first, list | tuple) and bool(first) and np.iterable(first[0])
+    if first.ndim != 1:
+        return first.ndim > 1
+    # Vectors longer than the list would be rows of more states than steps, which fit no model.
+    return len(first) > len(states) or len({np.size(run) for run in states}) > 1
+
+
+def _table(value: Any, name: str, *, allow_empty: bool = False) -> Array:
+    shape: Any = getattr(value, "shape", ())
+    if len(shape) in (1, 2):
+        if shape[-1] > MAX_STATES and len(shape) == 2 and shape[0] < shape[1]:
+            raise DDReachError(
+                f"`{name}` must have shape (steps, columns) with at most {MAX_STATES} columns, "
+                f"not {shape}. It looks transposed."
+            )
+        _require_room(max(shape[0] - 1, 1), shape[1] if len(shape) == 2 else 1, 0)
+    array = as_array(value, name, copy=False)
+    if array.ndim == 1:
+        array = array[:, None]
+    if array.ndim != 2 or (array.size == 0 and not allow_empty):
+        raise shape_error(name, array, "(steps, columns), with at least one of each")
+    return array
+
+
+def _require_room(transitions: int, states: int, inputs: int) -> None:
+    if transitions == 0:
+        raise DDReachError(
+            "`states` holds no transition: a run needs at least two rows. Rows are time steps, "
+            "so check that it is not transposed."
+        )
+    require_at_most(transitions, MAX_TRANSITIONS, "transitions", "Use a part of the log.")
+    require_at_most(states, MAX_STATES, "states", "Choose fewer columns.")
+    require_at_most(inputs, MAX_STATES, "inputs", "Choose fewer columns.")
+    require_memory(2 * transitions * (2 * states + inputs), "The data", "Use a part of the log.")
