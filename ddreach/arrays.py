@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .errors import DDReachError
 
-Array = NDArray[np.floating[Any]]
+Array = NDArray[Any]  # of float64; NumPy's stubs lose that type in most operations
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 Seed = np.random.Generator | int | None

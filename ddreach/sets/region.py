@@ -91,7 +91,7 @@ class Region:
         if self._dims is not None:
             states = np.atleast_1d(states)
             states = states[..., list(as_dims(self._dims, states.shape[-1]))]
-        inside = np.array([piece.contains(states) for piece in self._pieces]).any(axis=0)
+        inside: Any = np.array([piece.contains(states) for piece in self._pieces]).any(axis=0)
         return inside if inside.ndim else bool(inside)
 
     def __iter__(self) -> Iterator[Piece]:
