@@ -5,12 +5,15 @@ from __future__ import annotations
 import glob
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ddreach import DDReachError
+from ddreach import DDReachError, TooLargeError
 from ddreach.reach_sets import printable
+
+FILE_ERRORS = (OSError, UnicodeError)
 
 
 def find_files(patterns: Any, base: Path | None = None) -> list[Path]:
@@ -46,13 +49,8 @@ def _matches(pattern: Any, base: Path) -> list[Path]:
     raise DDReachError(f"{cause} {shown}. Check the name, and the folder that it is relative to.")
 
 
-def _pieces(path: Path) -> list[str]:
-    """Split a path into text, at even places, and numbers, at odd places."""
-    return re.split(r"([0-9]+)", path.as_posix())
-
-
 def _natural(path: Path) -> tuple[list[int | str], str]:
-    pieces = enumerate(_pieces(path))
+    pieces = enumerate(re.split(r"([0-9]+)", path.as_posix()))
     return [int(piece) if place % 2 else piece.casefold() for place, piece in pieces], str(path)
 
 
@@ -63,14 +61,15 @@ def pair_files(state_files: Sequence[Path], input_files: Sequence[Path]) -> list
     one run with the states of another. What tells the state files apart, such as a folder or a
     number, must tell the input files apart in the same way.
     """
-    states, inputs = _marks(state_files), _marks(input_files)
+    for token in (r"[0-9]+|[^\W\d_]", r"[0-9]+|[^\W\d_]+"):  # letters, then words
+        states, inputs = _marks(state_files, token), _marks(input_files, token)
+        partners = dict(zip(inputs, input_files, strict=True))
+        if len(partners) == len(inputs) and sorted(states) == sorted(inputs):
+            return [partners[mark] for mark in states]
     if len(state_files) != len(input_files):
         cause = f"`input_files` names {len(input_files)} for {len(state_files)} files of states"
     else:
         cause = "The names in `input_files` do not pair up with those of the files of states"
-    partners = dict(zip(inputs, input_files, strict=True))
-    if len(partners) == len(inputs) and sorted(states) == sorted(inputs):
-        return [partners[mark] for mark in states]
     lonely = [path for mark, path in zip(states, state_files, strict=True) if mark not in inputs]
     lonely += [path for mark, path in partners.items() if mark not in states]
     example = f": {printable(str(lonely[0]))} has no partner" if lonely else ""
@@ -80,15 +79,37 @@ def pair_files(state_files: Sequence[Path], input_files: Sequence[Path]) -> list
     )
 
 
-def _marks(paths: Sequence[Path]) -> list[tuple[str, ...]]:
+def _marks(paths: Sequence[Path], token: str) -> list[tuple[str, ...]]:
     """Return the words and numbers of each path that not all of the paths share."""
     words = [
-        [word.lstrip("0") for word in re.findall(r"[0-9]+|[^\W\d_]+", os.path.abspath(path))]
+        [word.lstrip("0") for word in re.findall(token, os.path.abspath(path))]
         for path in (path.with_suffix("") for path in paths)
     ]
     if len({len(row) for row in words}) == 1:
         varying = [len(set(column)) > 1 for column in zip(*words, strict=True)]
         return [tuple(w for w, kept in zip(row, varying, strict=True) if kept) for row in words]
-    start = len(os.path.commonprefix(words))
-    end = len(os.path.commonprefix([row[start:][::-1] for row in words]))
+    start = _shared(words)
+    end = _shared([row[start:][::-1] for row in words])
     return [tuple(row[start : len(row) - end]) for row in words]
+
+
+def _shared(rows: list[list[str]]) -> int:
+    """Count the words that all rows start with."""
+    alike = [len(set(column)) == 1 for column in zip(*rows, strict=False)]
+    return [*alike, False].index(False)
+
+
+@contextmanager
+def unreadable(source: str, kinds: Any = Exception) -> Iterator[None]:
+    """Turn errors into a refusal: by default all, since a damaged file can raise any."""
+    try:
+        yield
+    except DDReachError:
+        raise
+    except MemoryError:
+        raise TooLargeError(f"{source} does not fit in memory. Use a part of the log.") from None
+    except kinds as error:
+        cause = printable(getattr(error, "strerror", None) or str(error))[:200].rstrip(".")
+        raise DDReachError(
+            f"Cannot read {source}: {cause or 'it is damaged'}. Check the file, or save it again."
+        ) from error

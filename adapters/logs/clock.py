@@ -1,0 +1,107 @@
+"""The sampling period, and the steps that do not keep to it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ddreach import DDReachError
+from ddreach.arrays import Array, Mask
+
+# Stamps that are each 10% of a period off make steps that are 20% off. A lost sample makes 80%.
+TOLERANCE = 0.25
+
+# How far the mean steps of two runs may differ, beyond what their jitter explains.
+_SAME_PERIOD = 0.02
+
+
+@dataclass
+class Period:
+    source: str
+    mean: float
+    doubt: float  # how far jitter may have moved the mean
+    unit: str
+
+    def __str__(self) -> str:
+        return f"{self.mean:.4g}{self.unit}"
+
+
+def find_period(steps: Array) -> float:
+    """Return the typical step, or NaN if time never advances."""
+    forward = steps[(steps > 0) & np.isfinite(steps)]
+    if not len(forward):
+        return np.nan
+    middle = np.quantile(forward, 0.5, method="lower")
+    # The median can lie at one end of the jitter, so average what is near it.
+    return float(forward[(forward >= middle / 1.6) & (forward / 1.6 <= middle)].mean())
+
+
+def regular(steps: Array, period: float) -> Mask:
+    return np.abs(steps - period) <= TOLERANCE * period
+
+
+def faults(steps: Array, period: float) -> dict[str, Mask]:
+    return {
+        "at a missing time": np.isnan(steps),
+        "at a restart of the clock": steps < 0,
+        "at a repeated time": steps == 0,
+        "across a gap in time": steps > (1 + TOLERANCE) * period,
+        "shorter than the sampling period": (steps > 0) & (steps < (1 - TOLERANCE) * period),
+    }
+
+
+def require_regular(
+    starts: Array, steps: Array, repeats: Mask, period: float, place: Callable[[int], str]
+) -> None:
+    """Refuse a clock with so many faults that even its regular steps cannot be trusted.
+
+    ``repeats`` marks a time that is repeated with other values.
+    """
+    _, back, _, long, short = faults(steps, period).values()
+    forward = int((steps > 0).sum())
+    # Runs with clocks of their own, taken in turns, restart a little later each time.
+    creep = np.diff((starts + steps)[back])
+    turns = len(creep) >= 4 and bool(
+        ((creep > 0) & (creep < (1 - TOLERANCE) * period)).mean() > 0.9
+    )
+    if turns or repeats.sum() > max(1, len(steps) / 5):
+        first = int(np.argmax(back if turns else repeats))
+        raise DDReachError(
+            f"{place(first)}: the time {'goes back' if turns else 'is repeated'} here and in many "
+            "more rows. If runs are interleaved, name the column that tells them apart in `run`. "
+            "If the clock is coarser than the sampling period, leave `time` out."
+        )
+    if back.sum() > forward + 1 or (back.any() and not forward):
+        raise DDReachError(
+            f"{place(int(np.argmax(back)))}: the time goes back here and in most rows. Sort the "
+            "log from old to new, or check that `time` names the right column."
+        )
+    if long.sum() + short.sum() > forward / 2 or short.sum() > max(2, forward / 10):
+        first = int(np.argmax(long | short))
+        raise DDReachError(
+            f"{place(first)}: the time step is {steps[first]:.4g}, and {(long | short).sum():,} of "
+            f"{forward:,} steps are far from the typical {period:.4g}, so the log has no single "
+            "sampling period. Resample it, or keep a part that has one."
+        )
+
+
+def measure(steps: Array, source: str, unit: str) -> Period:
+    """Return the period of one run, from its regular steps."""
+    mean = float(steps.mean())
+    spread = 3 * float((steps / mean).std()) if len(steps) >= 5 else 0.2 / np.sqrt(len(steps))
+    return Period(source, mean, mean * spread / np.sqrt(len(steps)), unit)
+
+
+def require_same(periods: Sequence[Period]) -> None:
+    """A model holds for one period, so runs with another would be data of another system."""
+    if not periods:
+        return
+    fast = min(periods, key=lambda period: period.mean + period.doubt)
+    slow = max(periods, key=lambda period: period.mean - period.doubt)
+    if slow.mean - slow.doubt > (fast.mean + fast.doubt) * (1 + _SAME_PERIOD):
+        raise DDReachError(
+            f"The sampling period is {fast} in {fast.source}, but {slow} in {slow.source}. One "
+            "model needs one period, in one unit: resample the logs, or analyse them apart."
+        )

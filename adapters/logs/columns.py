@@ -1,0 +1,158 @@
+"""Turning the cells of one column into floats, a block of rows at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any, Literal
+
+import numpy as np
+
+from ddreach import DDReachError
+from ddreach.arrays import Array
+
+from .cells import SHEET_ERROR, is_missing, is_value, marks, number, seconds
+from .notes import quoted
+
+Role = Literal["number", "time", "label"]
+
+UNCOMPUTED = "=formula"
+
+
+class Column:
+    """A column as floats, with NaN for a missing value. Labels are numbered as they turn up.
+
+    A column that is only looked at, not ``needed``, keeps its fault instead of raising it.
+    """
+
+    def __init__(self, index: int, role: Role, *, needed: bool = True) -> None:
+        self.index, self.role, self.needed = index, role, needed
+        self.labels: dict[str, int] = {}
+        self.dated = False
+        self.fault: str | None = None
+        self.mark: str | None = None
+        self.usual_mark: str | None = None  # what the other columns use
+        self.guessed_mark = False
+        self._blocks: list[Array] = []
+
+    def add(self, cells: Any, place: Callable[[int], str]) -> None:
+        """Take strings, or an array of any type. ``place`` tells where a cell is from."""
+        if self.fault:
+            return
+        try:
+            array = isinstance(cells, np.ndarray)
+            block = self._from_array(cells) if array else self._from_text(cells)
+            if self.role != "label" and (infinite := np.isinf(block)).any():
+                raise _BadCell(int(np.argwhere(infinite)[0, 0]), "is not a finite number")
+            self._blocks.append(block)
+        except _BadCell as bad:
+            row, cause = bad.args
+            self.fault = f"{place(row)}: {_explained(str(cells[row]).strip(), cause)}"
+            if self.needed:
+                raise DDReachError(self.fault) from None
+
+    def values(self) -> Array:
+        if len(self._blocks) != 1 or self._blocks[0].ndim > 1:
+            self._blocks = [self._joined()]
+        return self._blocks[0]
+
+    def _joined(self) -> Array:
+        if all(block.ndim == 1 for block in self._blocks):
+            return np.concatenate([np.zeros(0), *self._blocks])
+        both = np.concatenate([np.broadcast_to(b.T, (2, len(b))) for b in self._blocks], axis=1)
+        # 01/02 and 02/02 are a day apart or a month. Samples follow closely, so take the order in
+        # which every date exists and the log is shortest.
+        return min(both, key=lambda t: (np.isnan(t).sum(), np.nansum(np.abs(np.diff(t))))).copy()
+
+    def _from_array(self, cells: Any) -> Array:
+        if cells.dtype.kind in "mM" and self.role == "time":
+            self.dated = True
+            zero = np.zeros((), cells.dtype)
+            with suppress(TypeError):  # months and years have no length in seconds
+                return (cells - zero) / np.timedelta64(1, "s")
+        if cells.dtype.kind in "biuf":
+            with np.errstate(over="ignore", invalid="ignore"):
+                if self.role != "label":
+                    return cells.astype(float)
+                distinct, codes = np.unique(cells, return_inverse=True)
+            return self._from_text([str(label) for label in distinct])[codes]
+        point = self.mark or "."
+        return self._from_text([as_text(cell, point) for cell in cells])
+
+    def _from_text(self, cells: Sequence[str]) -> Array:
+        if self.role == "label":
+            codes = {cell: self._code(cell) for cell in dict.fromkeys(cells)}
+            return np.array([codes[cell] for cell in cells], dtype=float)
+        if self.role == "time" and not any(np.isfinite(block).any() for block in self._blocks):
+            first = next((cell for cell in cells if not is_missing(cell)), "")
+            self.dated = is_value(first) and not marks(first)
+        if self.dated:
+            return _each(seconds, cells, "is not a date or a time of day")
+        text = "\n".join(cells)
+        self.mark = self.mark or self._find_mark(cells, text)
+        mark = self.mark or "."
+        # float() rounds exactly, but takes 1_000 for a number, and knows only the point.
+        if "_" not in text and (mark == "." or "." not in text):
+            plain = cells if mark == "." else [cell.replace(",", ".") for cell in cells]
+            with suppress(ValueError):
+                return np.array([cell or "nan" for cell in plain], dtype=float)
+        what = "a number or a date" if self.role == "time" else "a number"
+        return _each(lambda cell: number(cell, mark), cells, f"is not {what}")
+
+    def _code(self, cell: str) -> float:
+        if is_missing(cell):
+            return np.nan
+        return self.labels.setdefault(cell.strip().removesuffix(".0"), len(self.labels))
+
+    def _find_mark(self, cells: Sequence[str], text: str) -> str | None:
+        """Return the decimal mark. Only the column itself can show that a mark groups thousands."""
+        if "," not in text and (self.usual_mark != "," or "." not in text):
+            return "." if "." in text else None
+        doubtful = None
+        for row, cell in enumerate(cells):
+            if len(possible := marks(cell)) == 1:
+                self.guessed_mark = possible == ","
+                return possible
+            if possible and doubtful is None and ("," in cell or "." in cell):
+                doubtful = row
+        if doubtful is None:
+            return None
+        if self.usual_mark == "," and "." not in text:
+            self.guessed_mark = True
+            return ","
+        readings = " or ".join(f"{number(cells[doubtful], mark):.15g}" for mark in ".,")
+        raise _BadCell(doubtful, f'may be {readings}. Set `decimal` to "." or ","')
+
+
+class _BadCell(Exception):
+    """A row of a block, and what is wrong with its cell."""
+
+
+def as_text(cell: Any, point: str) -> str:
+    """Write a cell of a workbook or an object array as a text file would hold it, exactly."""
+    if isinstance(cell, float | np.floating):
+        return repr(float(cell)).replace(".", point)
+    if isinstance(cell, bytes):
+        return cell.decode(errors="backslashreplace")
+    return "" if cell is None else str(cell)
+
+
+def _each(read: Callable[[str], Any], cells: Sequence[str], cause: str) -> Array:
+    values = []
+    try:
+        for cell in cells:
+            values.append(read(cell))
+    except ValueError:
+        raise _BadCell(len(values), cause) from None
+    return np.array(values, dtype=float)
+
+
+def _explained(cell: str, cause: str) -> str:
+    if cell == UNCOMPUTED:
+        return "the formula has no stored value. Open the workbook in a spreadsheet, and save it."
+    if "`" in cause:
+        return f"{quoted(cell)} {cause}."
+    if marks(cell) and "finite" not in cause and "time of day" not in cause:
+        return f"{quoted(cell)} has another decimal mark than its column. Use one mark throughout."
+    cause = "is a spreadsheet's error" if SHEET_ERROR.match(cell) else cause
+    return f"{quoted(cell)} {cause}. Correct the cell, or empty it to leave it out."

@@ -1,0 +1,244 @@
+"""Telling titles, the header and units from the data, in the first rows of a file or a sheet."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from ddreach import DDReachError
+
+from .cells import SHEET_ERROR, is_missing, is_value
+from .columns import UNCOMPUTED
+from .notes import counted, quoted
+from .table import folded
+
+Row = tuple[int, list[str]]  # a line number, from 1, and the cells
+Splits = Callable[[list[str]], list[list[str]]]
+
+_BODY = 50
+_COMMENT = re.compile(r"\s*(?:#+|%+|//)")
+_DAMAGED = re.compile(r"[-+]?(?:\d*[.,]\d|\d+ |inf(?:inity)?$)", re.IGNORECASE)
+_UNIT = re.compile(
+    r"[\[(].*[\])]|.*[/°%^²³].*|-|deg ?[CFK]?|rad|rpm|sec(?:onds?)?|min|h|psi|units?"
+    r"|[mµμunckM]?(?:[smgKCFVAWNJlL]|Hz|Pa|Nm|bar)"
+)
+
+
+class NoNumbers(DDReachError):
+    """The file or sheet holds no table."""
+
+
+class Words(list[str]):
+    """Cells that were cut at blanks, with the line that they are from."""
+
+    line = ""
+
+
+@dataclass
+class Layout:
+    start: int  # the first line that is not above the table
+    cells: int  # how many cells a row has
+    numeric: list[int]  # the columns that hold numbers or times
+    body: list[list[str]]  # some rows of data
+    names: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    skipped: list[Row] = field(default_factory=list)  # text below the header that is not units
+
+
+def is_comment(cells: Sequence[str]) -> bool:
+    return bool(cells and _COMMENT.match(cells[0]) and not SHEET_ERROR.match(cells[0].strip()))
+
+
+def uncommented(text: str) -> str:
+    return text[match.end() :] if (match := _COMMENT.match(text)) else text
+
+
+def as_cut(cells: list[str]) -> list[list[str]]:
+    """The one way to cut a line of names that is cut already."""
+    return [[uncommented(cells[0]), *cells[1:]]]
+
+
+def trimmed(cells: Sequence[str]) -> list[str]:
+    """Return the cells without outer blanks, and without the empty ones at the end."""
+    end = max((index + 1 for index, cell in enumerate(cells) if cell.strip()), default=0)
+    return [cell.strip() for cell in cells[:end]]
+
+
+def find_layout(
+    sample: list[Row], source: str, header_line: int | None, wanted: list[str], splits: Splits
+) -> Layout:
+    """``splits`` gives the ways to cut a line of names, which need not be cut like the data."""
+    rows = [row for row in sample if trimmed(row[1])]
+    plain = [row for row in rows if not is_comment(row[1]) and row[0] > (header_line or 0)]
+    layout = _shape(plain, source)
+    first = _first_data(plain, layout)
+    above = [row for row in rows if row[0] < first[0]]
+    if header_line is None and (numbers := _numbers_as_names(first, above, layout, source)):
+        above.append(numbers)
+    layout.start = above[-1][0] + 1 if above else 1
+    if header_line == 0:
+        candidates = []
+    elif header_line:
+        candidates = [row for row in above if row[0] == header_line]
+    else:
+        candidates = above
+    headers = [
+        (line, names, is_comment(cells))
+        for line, cells in candidates
+        if (names := _as_header(cells, layout, splits, forced=bool(header_line)))
+    ]
+    if not headers and header_line != 0:
+        _require_no_header(candidates, layout, source, header_line)
+    line = layout.start
+    if headers:
+        line, layout.names, _ = max(headers, key=lambda header: _merit(header, wanted))
+        if len(layout.names) > layout.cells:
+            _widen(layout, plain)
+    if titles := [row for row in above if row[0] < line]:
+        layout.notes.append(f"skipped {counted(len(titles), 'line')} above the table.")
+    for row in (row for row in above if row[0] > line and not is_comment(row[1])):
+        if _looks_like_units(row[1]):
+            layout.notes.append(f"took line {row[0]} for units: {shown(row[1])}.")
+        elif any(char.isalnum() for char in "".join(row[1])):
+            layout.skipped.append(row)
+    return layout
+
+
+def _shape(rows: list[Row], source: str) -> Layout:
+    """Find the usual length of a row, and its numeric columns, at the end of the sample."""
+    body: list[list[str]] = []
+    votes: Counter[int] = Counter()
+    for _, cells in reversed(rows):
+        if values := sum(map(is_value, cells)):
+            body.append(cells)
+            votes[len(cells)] += values
+            if len(body) == _BODY:
+                break
+    if not body:
+        raise NoNumbers(
+            f"{source} holds no rows of numbers. If it should, set `delimiter` or `encoding`."
+        )
+    width = max(votes, key=lambda length: (votes[length], length))
+    return Layout(1, width, _numeric([cells for cells in body if len(cells) == width]), body)
+
+
+def _numeric(rows: list[list[str]]) -> list[int]:
+    numeric = []
+    for index, column in enumerate(zip(*rows, strict=True)):
+        values = sum(map(is_value, column))
+        if values and 3 * values >= sum(not is_missing(cell) for cell in column):
+            numeric.append(index)
+    return numeric or [index for index, cell in enumerate(rows[0]) if is_value(cell)]
+
+
+def _widen(layout: Layout, rows: list[Row]) -> None:
+    """Where full rows end in numbers, a shorter row may lack any of its cells."""
+    layout.cells = len(layout.names)
+    if full := [
+        cells for line, cells in rows if len(cells) == layout.cells and line >= layout.start
+    ]:
+        layout.numeric = sorted({*layout.numeric, *_numeric(full)})
+
+
+def _census(cells: list[str], layout: Layout) -> tuple[list[str], list[str]]:
+    """Return the values and the words that a row has in the numeric columns."""
+    held = [cells[index].strip() for index in layout.numeric if index < len(cells)]
+    held = [cell for cell in held if not is_missing(cell)]
+    return [cell for cell in held if is_value(cell)], [cell for cell in held if not is_value(cell)]
+
+
+def _first_data(rows: list[Row], layout: Layout) -> Row:
+    """Find the first sound row, and go back over damaged ones: they must not pass for titles."""
+    census = (_census(cells, layout) for _, cells in rows)
+    sound = (2 * len(values) > len(layout.numeric) and not words for values, words in census)
+    first = next((index for index, good in enumerate(sound) if good), None)
+    if first is None:
+        first = next(index for index, row in enumerate(rows) if _census(row[1], layout)[0])
+    start = first
+    while start:
+        cells = rows[start - 1][1]
+        values, words = _census(cells, layout)
+        damaged = any(_DAMAGED.match(w) or SHEET_ERROR.match(w) or w == UNCOMPUTED for w in words)
+        if words and not damaged and (not values or _looks_like_units(cells)):
+            break
+        if not values and not damaged and not all(map(is_missing, cells)):
+            break
+        start -= 1
+    if start == 0:  # no header: a short line such as "rate, 10" is a title
+        while start < first and len(trimmed(rows[start][1])) <= layout.numeric[-1]:
+            if not _census(rows[start][1], layout)[1]:
+                break
+            start += 1
+    return rows[start]
+
+
+def _numbers_as_names(first: Row, above: list[Row], layout: Layout, source: str) -> Row | None:
+    """Return the first row if it is a header such as ``time,1,2``. Refuse if it may be one."""
+    if any(len(trimmed(row)) > layout.numeric[-1] and not is_comment(row) for _, row in above):
+        return None
+    line, cells = first
+    values, words = _census(cells, layout)
+    whole = [int(value) for value in values if value.isdecimal() and len(value) < 10]
+    counting = len(whole) == len(values) > 0 and all(b == a + 1 for a, b in pairwise(whole))
+    labelled = words or (not cells[0].strip() and whole[:1] == [0])
+    if counting and labelled and (len(whole) > 1 or whole[0] <= 1):
+        return first
+    fractions = any(re.search(r"\d[.,]\d", cell) for row in layout.body for cell in row)
+    if (words and values) or (counting and len(whole) > 1 and fractions):
+        raise DDReachError(
+            f"{source}, line {line}: {shown(cells)} may be names or data. Set `header_line` to "
+            f"{line} if these are names, or to 0 if the file has no header."
+        )
+    return None
+
+
+def _as_header(cells: list[str], layout: Layout, splits: Splits, *, forced: bool) -> list[str]:
+    """Return the names in a line, if it has one for each column."""
+    longest = max(map(len, layout.body))
+    for way in splits(cells):
+        names = trimmed(way)
+        if is_comment(cells) and not forced and all(map(is_value, names)):
+            continue
+        if layout.numeric[-1] < len(names) <= longest:
+            return names
+        if len(way) == layout.cells and len(names) > (not forced):
+            return names
+    return trimmed(cells) if forced and len(trimmed(cells)) > longest else []
+
+
+def _require_no_header(
+    candidates: list[Row], layout: Layout, source: str, header_line: int | None
+) -> None:
+    """Refuse names that do not fit the rows: the columns may be shifted."""
+    if header_line and not candidates:
+        raise DDReachError(f"{source} has no names in line {header_line}. Correct `header_line`.")
+    line, cells = candidates[-1] if candidates else (0, [])
+    # Words between blanks may just as well be a title.
+    title = isinstance(cells, Words) or is_comment(cells) or len(trimmed(cells)) < 2
+    if header_line or not title:
+        raise DDReachError(
+            f"{source}, line {line} has {counted(len(trimmed(cells)), 'name')}, but the rows have "
+            f"{counted(layout.cells, 'cell')}, as in {shown(layout.body[-1])}. Give each column "
+            "a name, and put numbers with decimal commas in quotes or between semicolons. If the "
+            "line is no header, set `header_line` to 0."
+        )
+
+
+def _merit(header: tuple[int, list[str], bool], wanted: list[str]) -> tuple[int, ...]:
+    line, names, comment = header
+    known = {folded(name) for name in names}
+    found = sum(folded(name) in known for name in wanted)
+    return found, not _looks_like_units(names), len(known - {""}), not comment, line
+
+
+def _looks_like_units(cells: list[str]) -> bool:
+    held = [cell.strip() for cell in cells if cell.strip() not in ("", "1")]  # 1: no dimension
+    units = sum(bool(_UNIT.fullmatch(cell)) for cell in held)
+    return 2 * units >= len(held) > 0 and not any(map(is_value, held))
+
+
+def shown(cells: list[str]) -> str:
+    return quoted(" | ".join(trimmed(cells)))

@@ -1,0 +1,86 @@
+"""The arguments of ``read_log``, checked: they may come straight from a problem file."""
+
+from __future__ import annotations
+
+import io
+import numbers
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from ddreach import DDReachError
+from ddreach.arrays import as_count, as_flag
+from ddreach.limits import MAX_STATES, require_at_most
+
+Key = str | int
+
+BLANKS = " "
+_SPELT = {"tab": "\t", "\\t": "\t", "blanks": BLANKS}
+
+
+@dataclass
+class Options:
+    """How to read a file. None leaves the choice to the reader."""
+
+    sheet: Key | None = None
+    variable: str | None = None
+    transpose: bool | None = None
+    header_line: int | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        self.sheet = as_key(self.sheet, "sheet")
+        if self.transpose is not None:
+            self.transpose = as_flag(self.transpose, "transpose")
+        if self.header_line is not None:
+            self.header_line = as_count(self.header_line, "header_line")
+        for name in ("variable", "delimiter", "decimal", "encoding"):
+            if not isinstance(value := getattr(self, name), str | None):
+                raise wrong(name, "text", value)
+        if self.decimal not in (None, ".", ","):
+            raise wrong("decimal", '"." or ","', self.decimal)
+        if self.delimiter is not None:
+            sign = self.delimiter = _SPELT.get(self.delimiter, self.delimiter)
+            if len(sign) != 1 or sign.isalnum() or sign in '"\r\n\0.+-':
+                raise wrong("delimiter", 'one sign such as ";", or "tab" or "blanks"', sign)
+        if self.encoding is not None:
+            try:
+                io.TextIOWrapper(io.BytesIO(), self.encoding)
+            except (LookupError, ValueError):
+                raise wrong("encoding", 'an encoding such as "cp1251"', self.encoding) from None
+
+
+def wrong(argument: str, wanted: str, value: Any) -> DDReachError:
+    return DDReachError(f"`{argument}` must be {wanted}, not {value!r:.60}.")
+
+
+def as_key(value: Any, argument: str) -> Key | None:
+    if value is None:
+        return None
+    if isinstance(value, str) and value.strip():
+        return str(value)
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool) and int(value) >= 0:
+        return int(value)
+    raise wrong(argument, "a name, or a number from 0", value)
+
+
+def as_keys(value: Any, argument: str) -> list[Key]:
+    """Return a list of columns. A single one serves for a list, and None for an empty list."""
+    if value is None:
+        return []
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    # A set has no order, so the states would come in any.
+    ordered = isinstance(value, Iterable) and not isinstance(value, set | frozenset | Mapping)
+    several = ordered and not isinstance(value, str | bytes)
+    items = list(islice(value, 10**5)) if several else [value]
+    require_at_most(len(items), MAX_STATES, f"columns in `{argument}`", "Choose fewer columns.")
+    keys = [key for item in items if (key := as_key(item, argument)) is not None]
+    if len(keys) < len(items):
+        raise wrong(argument, "a list of names or numbers", value)
+    return keys
