@@ -1,0 +1,61 @@
+"""Reading a small text file, whichever editor or shell wrote it."""
+
+from __future__ import annotations
+
+import codecs
+import contextlib
+import json
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from ddreach import DDReachError
+from ddreach.reach_sets import printable
+
+PathLike = str | os.PathLike[str]
+
+
+def as_path(value: Any, name: str) -> Path:
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value) or "\0" in str(value):
+        raise DDReachError(f"`{name}` must be a path, not {value!r}.")
+    return Path(value)
+
+
+@contextlib.contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put the name of the file before each refusal."""
+    try:
+        yield
+    except DDReachError as error:
+        raise type(error)(printable(f"{path}: {error}")) from None
+    except OSError as error:
+        raise DDReachError(printable(f"{path}: {error.strerror}. Check the path.")) from None
+
+
+def read_text(path: Path) -> str:
+    if not path.is_file():
+        raise DDReachError("There is no such file. Check the path.")
+    content = path.read_bytes()
+    # Without a mark, UTF-16 shows in the zero byte of its first character.
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif 0 in content[:2]:
+        encoding = "utf-16-le" if content[0] else "utf-16-be"
+    else:
+        encoding = "utf-8-sig"
+    # Another encoding can only show in a comment or a name: no number parses with U+FFFD in it.
+    return content.decode(encoding, errors="replace")
+
+
+def read_json(path: Path) -> Any:
+    text = read_text(path)
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise DDReachError(f"This is not valid JSON ({error}). Is the file whole?") from None
+
+
+def is_numbers(value: Any) -> bool:
+    """Tell whether a JSON value is a list of numbers; NumPy would also take true and "1"."""
+    return isinstance(value, list) and set(map(type, value)) <= {int, float}

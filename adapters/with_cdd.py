@@ -1,0 +1,127 @@
+"""Conversions to and from pycddlib. It only carries the rows: all arithmetic is done here."""
+
+from __future__ import annotations
+
+import importlib
+import math
+from types import ModuleType
+from typing import Any
+
+from ddreach import DDReachError, Polyhedron, Zonotope
+from ddreach.arrays import as_flag
+
+from . import describe
+from .budget import DEFAULT_BUDGET, as_budget, warn_outer
+from .outer import as_convertible
+from .representation import Kind, Representation, as_polyhedron
+
+
+def to_cdd(
+    zonotope: Zonotope,
+    rep: Kind = "H",
+    exact: bool = False,
+    max_facets: int = DEFAULT_BUDGET,
+    max_vertices: int = DEFAULT_BUDGET,
+) -> Any:
+    """Return a pycddlib matrix with the inequalities ("H") or the vertices ("V") of a zonotope.
+
+    The numbers are floats, or with ``exact`` fractions that no rounding has touched. The
+    equalities of a flat set are in ``lin_set``, and count as two facets each. Beyond the budget
+    the result is an outer polytope, with an ``OuterApproximationWarning``.
+    """
+    zonotope = as_convertible(zonotope)
+    if rep not in ("H", "V"):
+        raise DDReachError(f"`rep` must be 'H' for inequalities or 'V' for vertices, not {rep!r}.")
+    exact = as_flag(exact, "exact")
+    cdd = _import_cdd()
+    if rep == "H":
+        name, budget = "max_facets", as_budget(max_facets, "max_facets", 2 * zonotope.dim)
+        method = describe.exact_inequalities if exact else describe.float_inequalities
+    else:
+        name, budget = "max_vertices", as_budget(max_vertices, "max_vertices", zonotope.dim + 1)
+        method = describe.exact_vertices if exact else describe.float_vertices
+    found = method(zonotope, budget)
+    if found.outer:
+        warn_outer(name, budget)
+    return _matrix(cdd, found, exact)
+
+
+def from_cdd(matrix: Any) -> Polyhedron:
+    """Return the set that a pycddlib matrix or polyhedron describes.
+
+    Points, rays and lines become inequalities in exact arithmetic, also for a matrix of floats.
+    Each coefficient is then rounded once, which ``check`` allows for.
+    """
+    cdd = _import_cdd()
+    if (found := convert(matrix)) is NotImplemented:
+        raise DDReachError(
+            f"`matrix` must be a Matrix or a Polyhedron of {cdd.__name__}, "
+            f"not a {type(matrix).__name__}."
+        )
+    return found
+
+
+def convert(value: Any) -> Any:
+    """The plugin for ``check``."""
+    cdd = _import_cdd()
+    if (content := _content(cdd, value)) is None:
+        return NotImplemented
+    matrix, rows = content
+    kinds: dict[Any, Kind] = {cdd.RepType.INEQUALITY: "H", cdd.RepType.GENERATOR: "V"}
+    if matrix.rep_type not in kinds:
+        raise DDReachError(
+            "This matrix does not say whether its rows are inequalities or generators. Set its "
+            "`rep_type` to cdd.RepType.INEQUALITY or cdd.RepType.GENERATOR."
+        )
+    if any(isinstance(x, float) and not math.isfinite(x) for row in rows for x in row):
+        raise DDReachError(
+            "This matrix holds NaN or infinity, which cdd takes for an empty set. Leave out the "
+            "rows that bound nothing."
+        )
+    return as_polyhedron(Representation(kinds[matrix.rep_type], rows, frozenset(matrix.lin_set)))
+
+
+def _import_cdd() -> ModuleType:
+    try:
+        return importlib.import_module("cdd")
+    except ImportError as error:
+        raise DDReachError(
+            f"This needs pycddlib, which cannot be imported ({error}). It builds from source: on "
+            "Debian or Ubuntu, run `apt install gcc libcdd-dev libgmp-dev` and "
+            "`pip install 'ddreach[cdd]'`. Without cddlib, `pip install 'ddreach[cdd2]'` needs "
+            "only a compiler and libgmp-dev. export_sets writes cdd's files without either."
+        ) from None
+
+
+# Only the three functions below know that versions 2 and 3 differ.
+
+
+def _modules(cdd: ModuleType) -> tuple[ModuleType, ModuleType] | None:
+    """Return version 3's modules for floats and for fractions; None for version 2."""
+    return (cdd, importlib.import_module("cdd.gmp")) if hasattr(cdd, "matrix_from_array") else None
+
+
+def _matrix(cdd: ModuleType, given: Representation, exact: bool) -> Any:
+    rep_type = cdd.RepType.INEQUALITY if given.kind == "H" else cdd.RepType.GENERATOR
+    if modules := _modules(cdd):
+        matrix = modules[exact].matrix_from_array(given.rows)
+    else:
+        matrix = cdd.Matrix(given.rows, number_type="fraction" if exact else "float")
+    matrix.rep_type, matrix.lin_set = rep_type, given.linearity
+    return matrix
+
+
+def _content(cdd: ModuleType, value: Any) -> tuple[Any, list[Any]] | None:
+    """Return a matrix and its rows. A polyhedron gives its input, since cdd may have lost rows."""
+    if modules := _modules(cdd):
+        for module in modules:
+            matrix = module.copy_input(value) if isinstance(value, module.Polyhedron) else value
+            if isinstance(matrix, module.Matrix):
+                return matrix, matrix.array
+        return None
+    if isinstance(value, cdd.Polyhedron):
+        generated = value.rep_type == cdd.RepType.GENERATOR
+        value = value.get_generators() if generated else value.get_inequalities()
+    if not isinstance(value, cdd.Matrix):
+        return None
+    return value, [value[index] for index in range(value.row_size)]

@@ -1,0 +1,135 @@
+"""Conversions to and from the ``polytope`` package."""
+
+from __future__ import annotations
+
+import importlib
+import logging
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from ddreach import DDReachError, Polyhedron, Region, Zonotope
+from ddreach.arrays import Array
+from ddreach.sets import faces
+from ddreach.tolerances import LOGGED
+
+from .budget import DEFAULT_BUDGET, as_budget, fitting_normals, fitting_vertices, warn_outer
+from .outer import as_convertible, both_ways, magnitudes, offsets, outer_normals
+
+# polytope calls a set empty unless it holds a ball of radius 1e-7, and its solver may err by as
+# much again. These tolerances are absolute because polytope's are.
+_THICKNESS = 2.5e-7
+
+# Its solver takes a bound of this size for infinity.
+_INFINITE = 1e20
+
+# polytope's `reduce` drops one of two rows whose unit normals are closer than 4.5e-4.
+_MERGED = 1e-3
+
+_CHEAP_VERTICES = 10_000
+
+
+def to_polytope(zonotope: Zonotope, max_facets: int = DEFAULT_BUDGET) -> Any:
+    """Return a ``polytope.Polytope`` that is the zonotope, or one that contains it.
+
+    It is exact if the facets fit ``max_facets``, and then carries its vertices where they are
+    few. Otherwise each facet touches the zonotope, the bounds along the axes are exact, and an
+    ``OuterApproximationWarning`` says so. A set too thin for polytope's ``intersect`` is
+    thickened to 2.5e-7 on each side.
+
+    >>> to_polytope(dd.Zonotope.from_bounds([0, 0], [2, 1])).b
+    array([1., 0., 2., 0.])
+    """
+    zonotope = as_convertible(zonotope)
+    budget = as_budget(max_facets, "max_facets", 2 * zonotope.dim)
+    if not np.linalg.norm(magnitudes(zonotope), 1) < _INFINITE:
+        raise DDReachError(
+            f"This zonotope reaches {_INFINITE:g}, which polytope takes for infinity: it would "
+            "call the set empty. Use fewer steps or other units."
+        )
+    normals, outer, thin = _normals(zonotope, budget)
+    if outer:
+        warn_outer("max_facets", budget)
+    A = both_ways(normals)
+    b = np.maximum(offsets(zonotope, A), A @ zonotope.center + _least_reach(zonotope, A))
+    vertices = None if outer or thin else fitting_vertices(zonotope, _CHEAP_VERTICES)
+    # The rows are unit already, and normalising again would round the offsets inwards.
+    return _import_polytope().Polytope(A, b, vertices=vertices, normalize=False)
+
+
+def _least_reach(zonotope: Zonotope, normals: Array) -> Array:
+    return _THICKNESS + LOGGED * (np.abs(normals) @ magnitudes(zonotope))
+
+
+def _normals(zonotope: Zonotope, budget: int) -> tuple[Array, bool, bool]:
+    """Return unit normals, whether they miss facets, and whether the set must be thickened."""
+    generators, axes = zonotope.generators, np.eye(zonotope.dim)
+    principal = np.linalg.svd(generators, full_matrices=generators.shape[1] < zonotope.dim)[0].T
+    is_thin = faces.reaches(principal, generators) < _least_reach(zonotope, principal)
+    thin, thick = principal[is_thin], principal[~is_thin]
+    if not len(thick):
+        return axes, False, True
+    # Moving the facets of a sliver apart would push its tips far out. Its outline is kept instead.
+    body = thick @ zonotope if len(thin) else zonotope
+    found = fitting_normals(body, budget - 2 * len(thin))
+    if found is None:
+        return np.vstack(outer_normals(zonotope, budget)), True, bool(len(thin))
+    normals = np.vstack([np.vstack(found) @ thick, thin]) if len(thin) else np.vstack(found)
+    if _nearly_parallel(normals):
+        # The axes keep the set bounded if `reduce` drops a row.
+        missing = axes[np.abs(normals).max(axis=0) < 1]
+        normals = np.vstack([normals, missing])[: budget // 2]
+    narrow = (faces.reaches(normals, generators) < _least_reach(zonotope, normals)).any()
+    return normals, False, bool(narrow)
+
+
+def _nearly_parallel(normals: Array) -> bool:
+    from scipy.spatial import KDTree
+
+    rows = both_ways(normals)
+    return bool(KDTree(rows).query(rows, k=2, distance_upper_bound=_MERGED)[0][:, 1].min() < np.inf)
+
+
+def from_polytope(polytope: Any) -> Polyhedron | Region:
+    """Return a ``Polyhedron`` for a ``polytope.Polytope``, and a ``Region`` for a union of them.
+
+    The rows are taken as they are. The set may be unbounded or flat.
+    """
+    if (found := convert(polytope)) is NotImplemented:
+        raise DDReachError(
+            "`polytope` must be a polytope.Polytope or a polytope.Region, "
+            f"not a {type(polytope).__name__}."
+        )
+    return found
+
+
+def convert(value: Any) -> Any:
+    """The plugin for ``check``."""
+    library = _import_polytope()
+    if isinstance(value, library.Polytope) and len(value.A):
+        return Polyhedron(value.A, value.b)
+    if isinstance(value, library.Region) and len(value.list_poly):
+        return Region([from_polytope(member) for member in value.list_poly])
+    if isinstance(value, library.Polytope | library.Region):
+        raise DDReachError(
+            "This polytope has no inequalities, which is how polytope writes the empty set. Its "
+            "`intersect` and `reduce` also return that for flat and unbounded sets that are not "
+            "empty, so stack the rows of A and b instead."
+        )
+    return NotImplemented
+
+
+def _import_polytope() -> ModuleType:
+    """Import polytope without its two log lines, and without its change to NumPy's printing."""
+    logger = logging.getLogger("polytope.solvers")
+
+    def nothing(record: logging.LogRecord) -> bool:
+        return False
+
+    logger.addFilter(nothing)
+    try:
+        with np.printoptions():
+            return importlib.import_module("polytope")
+    finally:
+        logger.removeFilter(nothing)
