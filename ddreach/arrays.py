@@ -164,14 +164,6 @@ def lengths(matrix: Array, axis: int) -> Array:
     return np.linalg.norm(matrix / largest, axis=axis) * largest.squeeze(axis)
 
 
-def listed(values: Iterable[float], digits: int = 4) -> str:
-    """Write numbers for a message, leaving out the middle of a long list."""
-    words = [f"{value + 0.0:.{digits}g}" for value in values]
-    if len(words) > 12:
-        words[8:-2] = ["..."]
-    return f"[{', '.join(words)}]"
-
-
 def _brief(value: Any) -> str:
     text = repr(value)
     return text if len(text) <= 60 and "\n" not in text else f"this {type(value).__name__}"

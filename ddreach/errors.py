@@ -40,6 +40,4 @@ class TooLargeError(DDReachError):
 class SetOverflowError(DDReachError):
     """The reach sets outgrew floating point. ``sets`` holds the steps before that."""
 
-    def __init__(self, message: str, sets: ReachSets | None = None) -> None:
-        super().__init__(message)
-        self.sets = sets
+    sets: ReachSets

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 from collections.abc import Iterable, Sequence
 from typing import Any, overload
 
@@ -11,15 +10,19 @@ import numpy as np
 from .arrays import Array
 from .errors import DDReachError
 from .models.base import Model
+from .models.enclosure import Enclosure
 from .sets.zonotope import Basis, Zonotope, weakest
+from .text import Printed, aligned, outwards, printable
 from .trajectories import as_names
 
 
-class ReachSets(Sequence[Zonotope]):
+class ReachSets(Sequence[Zonotope], Printed):
     """An immutable sequence of zonotopes; index k is step k.
 
     ``reach`` also records the ``model`` and the ``inputs`` of each step, which the search for a
-    counterexample needs. A slice from step 0 keeps them; any other slice counts from 0 again.
+    counterexample needs, and ``leaves_data_at``: the first step whose states or inputs leave the
+    region that the data cover, or None. A slice from step 0 keeps them; any other slice counts
+    from 0 again.
     """
 
     def __init__(
@@ -45,6 +48,8 @@ class ReachSets(Sequence[Zonotope]):
         self.state_names = as_names(state_names, "state_names", "x", self.dim)
         self.model: Model | None = None
         self.inputs: tuple[Zonotope | None, ...] = ()
+        self.leaves_data_at: int | None = None
+        self._enclosures: tuple[Enclosure, ...] = ()
 
     @property
     def dim(self) -> int:
@@ -71,16 +76,19 @@ class ReachSets(Sequence[Zonotope]):
         part = ReachSets(chosen, assumptions=self.assumptions, state_names=self.state_names)
         if index.indices(len(self))[::2] == (0, 1):
             part.model, part.inputs = self.model, self.inputs[: len(part) - 1]
+            part._enclosures = self._enclosures[: len(part) - 1]
+            if self.leaves_data_at is not None and self.leaves_data_at < len(part):
+                part.leaves_data_at = self.leaves_data_at
         return part
 
     def __len__(self) -> int:
         return len(self._sets)
 
     def __repr__(self) -> str:
-        return f"Reach sets for steps 0 to {len(self) - 1} ({self.basis})\n{bounds_table(self)}"
-
-    def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(repr(self))}</pre>"
+        head = f"Reach sets for steps 0 to {len(self) - 1} ({self.basis})"
+        if self.leaves_data_at is not None:
+            head += f", outside the data from step {self.leaves_data_at}"
+        return f"{head}\n{bounds_table(self)}"
 
 
 def as_reach_sets(sets: Any) -> ReachSets:
@@ -107,25 +115,5 @@ def bounds_table(sets: ReachSets, rows: int = 12, also: int | None = None) -> st
     return aligned(table)
 
 
-def aligned(table: Sequence[Sequence[str]]) -> str:
-    widths = [len(max(column, key=len)) for column in zip(*table, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
-
-
-def printable(text: str) -> str:
-    """Spell out control characters, so that a name from a file cannot steer the terminal."""
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
-
-
 def _interval(lower: float, upper: float) -> str:
-    """Round outwards, with enough digits to show the width."""
-    from decimal import ROUND_CEILING, ROUND_FLOOR, Context
-
-    size, width = max(abs(lower), abs(upper)), upper - lower
-    digits = 4 if not 1e-9 * size < width < np.inf else max(4, 3 + int(np.log10(size / width)))
-    # A bound such as 0.9 is stored a hair off, and should still print as 0.9.
-    ends = (
-        float(Context(digits, mode).create_decimal(f"{end:.15g}")) + 0.0
-        for end, mode in ((lower, ROUND_FLOOR), (upper, ROUND_CEILING))
-    )
-    return "[{:.{digits}g}, {:.{digits}g}]".format(*ends, digits=digits)
+    return "[{}, {}]".format(*outwards(lower, upper))

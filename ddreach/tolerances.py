@@ -7,15 +7,21 @@ EPS = sys.float_info.epsilon
 # Covers underflow, which no relative bound does.
 TINY = sys.float_info.min
 
+# Reach sets end here, so that the squares and products of their numbers stay finite.
+HUGE = 1e150
+
+# A set may grow by this share to take in its rounding errors without new generators.
+ABSORBED = 1e-10
+
 # Unit vectors this close are parallel: they differ by the rounding of a few products.
 PARALLEL = 16 * EPS
 
 # A direction this much thinner than the set, or an angle this small, counts as flat.
 FLAT = 1e-13
 
-# `contains` counts a point as inside up to this share of the set's size. It is above the
-# accuracy of the linear programs, so that no vertex is called outside.
-BOUNDARY = 1e-9
+# `contains` counts a point as inside up to this share of the set's size. It is far above
+# the rounding of a vertex, or of a simulated state.
+BOUNDARY = 1e-11
 
 # The error allowed in a logged number: it covers 15 significant digits and a simulator's sums.
 LOGGED = 64 * EPS
@@ -30,7 +36,10 @@ INCONSISTENT = 1e-7
 # interior. Bounds that come from its geometry are enlarged by the same share.
 INTERIOR = 1e-6
 
-# HiGHS's feasibility tolerance, on normalised rows.
+# Noise generators that are independent by less than this share are treated as dependent.
+NOISE_RANK = 1e-9
+
+# The accuracy asked of HiGHS and of the interior-point method, on normalised rows.
 SOLVER = 1e-10
 
 

@@ -15,10 +15,10 @@ from ..arrays import (
     as_points,
     as_vector,
     frozen,
-    listed,
     require_ordered,
 )
 from ..errors import DDReachError
+from ..text import listed
 from ..tolerances import LOGGED
 from . import exact_lp
 

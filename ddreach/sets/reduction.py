@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 
 from ..arrays import Array, positive
 from ..errors import DDReachError
-from ..tolerances import rounding
+from ..tolerances import ABSORBED, rounding
 
 
 def box(radii: Array) -> Array:
@@ -33,6 +35,26 @@ def reduce(generators: Array, order: float, method: str, *, unit_free: bool = Fa
     boxed[ranking[p - int(n * (order - 1)) :]] = False
     enclose = _axis_box if method == "girard" else _principal_box
     return np.hstack([generators[:, ~boxed], enclose(generators[:, boxed])])
+
+
+def absorb(generators: Array, dust: Array) -> Array:
+    """Enclose the sum with a tiny box, by stretching the generators if they span the space.
+
+    ``dust`` must be positive wherever a row is not zero. With G X = I − R and |R| small, the
+    box lies in twice G X times itself. Flat and thin sets get the box as new generators.
+    """
+    rows = dust > 0
+    scaled = generators[rows] / dust[rows, None]
+    if 0 < len(scaled) <= scaled.shape[1]:
+        with suppress(np.linalg.LinAlgError), np.errstate(over="ignore", invalid="ignore"):
+            inverse = scaled.T @ np.linalg.inv(scaled @ scaled.T)
+            stretch = 2 * np.abs(inverse).sum(axis=1)
+            residual = np.abs(scaled @ inverse - np.eye(len(scaled))).sum(axis=1).max()
+            sizes = np.abs(scaled)
+            cheap = sizes @ stretch <= ABSORBED * sizes.sum(axis=1) + 10 * len(scaled)
+            if residual < 0.25 and cheap.all():
+                return generators * (1 + stretch)
+    return np.hstack([generators, box(dust)])
 
 
 def _axis_box(generators: Array) -> Array:

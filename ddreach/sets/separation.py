@@ -24,7 +24,7 @@ class Separation(NamedTuple):
 
 
 class Approach(NamedTuple):
-    """How close a zonotope comes to ``A x <= b``, with each row in units of the set's reach."""
+    """How close a zonotope comes to ``A x <= b``."""
 
     factors: Array  # of the generators, at the deepest point
     multipliers: Array
@@ -47,7 +47,7 @@ def from_polyhedron(center: Array, generators: Array, A: Array, b: Array) -> Sep
         multipliers = np.zeros(len(b))
         multipliers[distances.argmax()] = 1.0
         return Separation(multipliers, float(distances.max()))
-    if len(b) < 2 or (found := approach(center, generators, A, b, deepest=False)) is None:
+    if len(b) < 2 or (found := approach(center, generators, A, b)) is None:
         return None
     multipliers = found.multipliers
     with np.errstate(over="ignore", invalid="ignore"):
@@ -85,11 +85,11 @@ def from_zonotope(
 
 
 def approach(
-    center: Array, generators: Array, A: Array, b: Array, *, deepest: bool = True
+    center: Array, generators: Array, A: Array, b: Array, scale: Array | None = None
 ) -> Approach | None:
-    """Minimise the largest row of ``A x - b`` over the zonotope; None if the solver fails.
+    """Minimise the largest row of ``(A x - b) / scale`` over the zonotope; None on failure.
 
-    Without ``deepest``, any common point or any separating multipliers will do.
+    Without ``scale``, any common point or any separating multipliers will do.
     """
     p = generators.shape[1]
     with np.errstate(over="ignore", invalid="ignore"):
@@ -99,15 +99,17 @@ def approach(
         return None
     multipliers = np.zeros(len(b))
     # Rows that the whole set meets decide nothing, and may be too large for the solver.
-    active = np.flatnonzero(offsets + extent > 0)
+    settle = scale is None
+    scale = positive(np.maximum(extent, offsets)) if scale is None else scale
+    active = np.flatnonzero(offsets + extent > (0 if settle else -2 * scale))
     if not len(active):
         return Approach(np.zeros(p), multipliers)
-    scale = positive(np.maximum(extent, offsets)[active])
+    scale = scale[active]
     slopes, offsets = slopes[active] / scale[:, None], offsets[active] / scale
     if len(active) == 1:
         found: Approach | None = Approach(-np.sign(slopes[0]), np.ones(1))
     else:
-        found = None if deepest else _descend(slopes, offsets)
+        found = _descend(slopes, offsets) if settle else None
     if found is None:
         program = LinearProgram(np.append(-np.ones(p), -np.inf), np.append(np.ones(p), np.inf))
         program.add_rows(np.column_stack([slopes, -np.ones(len(active))]), -np.inf, -offsets)

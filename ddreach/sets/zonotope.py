@@ -20,12 +20,12 @@ from ..arrays import (
     as_points,
     as_vector,
     frozen,
-    listed,
     midpoint_radius,
     require_ordered,
 )
 from ..errors import DDReachError
 from ..limits import blocks, require_memory
+from ..text import listed
 from ..tolerances import BOUNDARY, LOGGED
 from . import faces, reduction, separation
 from .gauge import Gauge
@@ -150,16 +150,17 @@ class Zonotope:
     def contains(self, points: ArrayLike) -> bool | Mask:
         """Tell whether a point, or each row, lies in the set.
 
-        The test is exact, by facets or a linear program, except that the boundary is 1e-9 of the
+        The test is exact, by facets or a linear program, except that the boundary is 1e-11 of the
         set's size thick, and never thinner than the rounding of the coordinates.
 
         >>> Zonotope([0, 0], [[1], [1]]).contains([[0.5, 0.5], [1, -1]])
         array([ True, False])
         """
         rows, single = as_points(points, "points", self.dim)
-        gauge = Gauge(self._generators, LOGGED * np.abs(self._center))
+        radii = np.abs(self._generators).sum(axis=1)
+        gauge = Gauge(self._generators, BOUNDARY * radii + LOGGED * np.abs(self._center))
         inside = np.ones(len(rows), dtype=bool)
-        inside[gauge.outside(rows - self._center, 1 + BOUNDARY)[0]] = False
+        inside[gauge.outside(rows - self._center, 1.0)[0]] = False
         return bool(inside[0]) if single else inside
 
     def intersects(self, other: Zonotope | Polyhedron) -> bool:

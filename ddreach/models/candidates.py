@@ -1,0 +1,77 @@
+"""Single models that really fit the data, for the search for a counterexample."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from ..limits import blocks
+from ..sets.gauge import Gauge
+from ..tolerances import INTERIOR, LOGGED, SOLVER, rounding
+from ..trajectories import Trajectories
+from .consistent import ConsistentModels
+from .constraints import Maximizer
+
+
+class Candidates:
+    """One known matrix [A B offset]."""
+
+    cost = 0  # of `farthest`, counted in simulated steps
+
+    def __init__(self, center: Array) -> None:
+        self.center = center
+
+    def farthest(self, gradient: Array) -> Array:
+        """Return the candidate with the largest sum of ``gradient * Θ``."""
+        return self.center
+
+    def fits(self, theta: Array) -> bool:
+        return bool((theta == self.center).all())
+
+
+class ConsistentCandidates(Candidates):
+    """The models that fit the data. Solvers propose them, and ``fits`` replays the log."""
+
+    def __init__(self, consistent: ConsistentModels, data: Trajectories) -> None:
+        self._consistent, self._data = consistent, data
+        self._parts = [
+            (Maximizer(constraints, max(1.0, depth.upper)), depth.x)
+            for constraints, depth in consistent.exact
+        ]
+        self.cost = sum(30 + len(x) ** 2 // 2 + len(data) // 2000 for _, x in self._parts)
+        super().__init__(self._model([x for _, x in self._parts]))
+
+    def farthest(self, gradient: Array) -> Array:
+        consistent = self._consistent
+        directions = consistent.axes.T @ gradient @ consistent.regression.whiten.T
+        # Rows without noise can move by rounding alone, which would only spoil the replay.
+        directions[consistent.frame.rank :] = 0.0
+        found = []
+        for (maximize, inner), direction in zip(
+            self._parts, directions.reshape(len(self._parts), -1), strict=True
+        ):
+            x = maximize(direction) if direction.any() else None
+            found.append(inner if x is None else x + INTERIOR * (inner - x))
+        return self._model(found)
+
+    def fits(self, theta: Array) -> bool:
+        """Tell whether every logged residual lies in the noise bound, up to rounding."""
+        data, noise = self._data, self._consistent.noise
+        columns = data.state_dim + data.input_dim
+        regression = self._consistent.regression
+        slack = (
+            2 * regression.error + (LOGGED + rounding(columns)) * np.abs(theta) @ regression.largest
+        )
+        gauge = Gauge(noise.generators, slack)
+        for block in blocks(len(data), columns):
+            predicted = np.hstack([data.x[block], data.u[block]]) @ theta[:, :columns].T
+            residuals = data.x_next[block] - predicted - theta[:, columns:].sum(axis=1)
+            if len(gauge.outside(residuals - noise.center, 1 + 10 * SOLVER)[0]):
+                return False
+        return True
+
+    def _model(self, parts: list[Array]) -> Array:
+        consistent = self._consistent
+        theta = consistent.model(np.concatenate(parts).reshape(consistent.regression.theta.shape))
+        prior = consistent.prior
+        return theta if prior is None else np.clip(theta, prior.lower, prior.upper)

@@ -1,0 +1,130 @@
+"""The inequalities that the data put on a model, handed out only when they are violated.
+
+Each has the form ``A x - b <= level``, where level 1 is the stated noise bound.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from ..arrays import Array, Indices
+from ..lp import LinearProgram
+from ..sets import faces
+from ..sets.gauge import Gauge
+from ..tolerances import SOLVER
+from .interior import Depth, deepest
+
+_MAX_ROUNDS = 100
+
+
+def largest(values: Array, count: int) -> Indices:
+    """Return the indices of the ``count`` largest values, in the order of the indices."""
+    if len(values) <= count:
+        return np.arange(len(values))
+    # A threshold from a sample spares the partition of a very long array.
+    stride = len(values) // (count * 50)
+    floor = np.partition(values[::stride], -count)[-count] if stride > 1 else -np.inf
+    above = np.flatnonzero(values >= floor)
+    return np.sort(above[np.argpartition(values[above], -count)[-count:]])
+
+
+class Constraints(ABC):
+    size: int
+    scale: float  # the level at x = 0
+    prior: tuple[Array, Array]
+
+    @abstractmethod
+    def _data_cuts(self, x: Array, level: float) -> tuple[Array, Array]: ...
+
+    def cuts(self, x: Array, level: float) -> tuple[Array, Array]:
+        A, b = self._data_cuts(x, level)
+        known, bounds = self.prior[0], self.prior[1] - 1
+        violated = known @ x - bounds > level
+        return np.vstack([A, known[violated]]), np.append(b, bounds[violated])
+
+    def deepest(self, enough: float = -np.inf) -> Depth:
+        """Return the model with the least level, or any that is clearly below ``enough``."""
+        level = max(self.scale, 1 - self.prior[1].min(initial=np.inf))
+        if level < 0.99 * enough or level == 0:
+            return Depth(np.zeros(self.size), 0.0, level)
+        return deepest(self.cuts, self.size, level, enough)
+
+
+class RowConstraints(Constraints):
+    """One row δ of the model: |residuals − δ @ white| <= level in every transition."""
+
+    def __init__(
+        self, white: Array, residuals: Array, prior: tuple[Array, Array] | None = None
+    ) -> None:
+        self.white, self.residuals = white, residuals
+        self.size = len(white)
+        self.scale = float(max(residuals.max(), -residuals.min()))
+        self.prior = prior or (np.zeros((0, self.size)), np.zeros(0))
+
+    def rows(self, transitions: Indices, signs: Array) -> tuple[Array, Array]:
+        """Return the inequalities ``sign * (residual - δ @ white) <= level``."""
+        return -signs[:, None] * self.white[:, transitions].T, -signs * self.residuals[transitions]
+
+    def _data_cuts(self, x: Array, level: float) -> tuple[Array, Array]:
+        errors = self.residuals - x @ self.white
+        sizes = np.abs(errors)
+        worst = largest(sizes, 40 * self.size)
+        worst = worst[sizes[worst] > level]
+        return self.rows(worst, np.where(errors[worst] < 0, -1.0, 1.0))
+
+
+class JointConstraints(Constraints):
+    """All rows at once, flattened: for dependent noise generators, or a prior across rows."""
+
+    def __init__(
+        self,
+        white: Array,
+        residuals: Array,
+        noise: Array | None,
+        prior: tuple[Array, Array] | None = None,
+    ) -> None:
+        """``noise`` holds generators within the unit box, and is None for that box itself."""
+        self._white, self._residuals, self._noise = white, residuals, noise
+        self.size = len(residuals) * len(white)
+        self.prior = prior or (np.zeros((0, self.size)), np.zeros(0))
+        self.scale = float(np.abs(residuals).max())
+        if noise is not None:
+            self._gauge = Gauge(noise, np.zeros(len(noise)))
+            self.scale = float(np.abs(np.linalg.pinv(noise) @ residuals).max())
+
+    def _data_cuts(self, x: Array, level: float) -> tuple[Array, Array]:
+        n, size = len(self._residuals), len(self._white)
+        errors = self._residuals - x.reshape(n, size) @ self._white
+        worst = np.array([largest(np.abs(row), 10 * size) for row in errors])
+        rows, transitions = np.repeat(np.arange(n), worst.shape[1]), worst.ravel()
+        violated = np.abs(errors[rows, transitions]) > level
+        rows, transitions = rows[violated], transitions[violated]
+        normals = np.eye(n)[rows] * np.sign(errors[rows, transitions])[:, None]
+        if self._noise is not None and level > 0:
+            outside, directions = self._gauge.outside(errors.T, level)
+            directions /= faces.reaches(directions, self._noise)[:, None]
+            kept = largest(np.sum(directions * errors.T[outside], axis=1), 10 * self.size)
+            normals = np.vstack([normals, directions[kept]])
+            transitions = np.append(transitions, outside[kept])
+        A = -normals[:, :, None] * self._white.T[transitions, None, :]
+        return A.reshape(-1, self.size), -np.sum(normals * self._residuals.T[transitions], axis=1)
+
+
+class Maximizer:
+    """Finds the model within the constraints that goes farthest in a direction."""
+
+    def __init__(self, constraints: Constraints, level: float) -> None:
+        self._constraints, self._level = constraints, level
+        self._program = LinearProgram(*np.outer([-2.0, 2.0], np.ones(constraints.size)))
+
+    def __call__(self, direction: Array) -> Array | None:
+        for _ in range(_MAX_ROUNDS):
+            if (solution := self._program.minimize(-direction / np.abs(direction).max())) is None:
+                break
+            A, b = self._constraints.cuts(solution.x, self._level + 2 * SOLVER)
+            if not len(b):
+                return solution.x
+            self._program.add_rows(A, -np.inf, b + self._level)
+        return None

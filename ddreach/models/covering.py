@@ -1,0 +1,100 @@
+"""How far the points of a zonotope lie from the nearest sample."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, Indices
+from ..sets import faces
+from ..sets.zonotope import Zonotope
+from ..tolerances import INTERIOR, rounding
+
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
+
+# Cells are split until the bound is within this factor of a distance that was seen.
+_SHARP = 1.05
+
+# Coordinates of all cells of one bound: about a tenth of a second.
+_BUDGET = 300_000
+
+_PROBES = 200
+
+
+class Cover(NamedTuple):
+    radius: float  # no point of the set is farther than this from one of `samples`
+    samples: Indices
+    remote: Array  # points in or near the set that are far from all samples
+
+
+def cover(tree: KDTree, zonotope: Zonotope) -> Cover:
+    """Bound the covering radius by splitting a box around the set into cells.
+
+    No point of a cell is farther from the sample nearest to its centre than its farthest corner
+    is. Cells that provably miss the set are dropped, and only the worst cells are split.
+    """
+    generators, size = zonotope.generators, zonotope.dim
+    axes = _tight_axes(generators)
+    half = faces.reaches(axes, generators)
+    normals = np.vstack([np.eye(size), _few_normals(generators)])
+    limits = faces.reaches(normals, generators) * (1 + INTERIOR)
+    error = rounding(size + generators.shape[1]) * (np.abs(zonotope.center).sum() + half.sum())
+
+    cells, radius, seen, spent = np.zeros((1, size)), 0.0, 0.0, 0
+    samples, remote = [], zonotope.center[None]
+    while len(cells):
+        centers = zonotope.center + cells @ axes
+        distances, nearest = tree.query(centers)
+        corners = np.abs((tree.data[nearest] - centers) @ axes.T) + half
+        bounds = np.linalg.norm(corners, axis=1)
+        inside = (np.abs(cells @ axes @ normals.T) <= limits + error).all(axis=1)
+        if inside.any():
+            seen = max(seen, distances[inside].max())
+            far = np.argsort(-distances[inside], kind="stable")[:4]
+            remote = np.vstack([remote, centers[inside][far]])
+        split = bounds > max(_SHARP * seen, radius) + error
+        spent += cells.size + 100
+        if spent + 2 * split.sum() * size > _BUDGET or half.max() <= error:
+            split[:] = False
+        radius = max(radius, bounds[~split].max(initial=0.0))
+        samples.append(nearest[~split])
+        longest = np.arange(size) == half.argmax()
+        half = np.where(longest, half / 2, half)
+        cells = np.vstack([cells[split] + half * longest, cells[split] - half * longest])
+        slack = limits + np.abs(normals @ axes.T) @ half + error
+        cells = cells[(np.abs(cells @ axes @ normals.T) <= slack).all(axis=1)]
+    return Cover(
+        float(radius * (1 + rounding(size)) + 4 * error), np.unique(np.hstack(samples)), remote
+    )
+
+
+def farthest_seen(tree: KDTree, zonotope: Zonotope) -> tuple[float, Array]:
+    """Return the distance of a point of the set that is far from all samples, and that point."""
+    directions = np.random.default_rng(0).normal(size=(_PROBES, zonotope.dim))
+    corners = np.sign(directions @ zonotope.generators) @ zonotope.generators.T + zonotope.center
+    remote = cover(tree, zonotope).remote
+    points = np.vstack([corners, remote[zonotope.contains(remote)]])
+    distances = tree.query(points)[0]
+    return float(distances.max()), points[distances.argmax()]
+
+
+def _tight_axes(generators: Array) -> Array:
+    """Return orthonormal rows: the coordinate axes, unless the principal ones fit much better."""
+    size = len(generators)
+    principal = np.linalg.svd(generators, full_matrices=size > generators.shape[1])[0].T
+    options = [np.eye(size), principal]
+    sides = [faces.reaches(axes, generators) for axes in options]
+    volumes = [np.log(side + 1e-3 * side.max() + 1e-300).sum() for side in sides]
+    return options[int(volumes[1] < volumes[0] - 0.5)]
+
+
+def _few_normals(generators: Array) -> Array:
+    """Return the facet normals of the longest generators; any direction is a valid test."""
+    size, count = generators.shape
+    kept = min(count, size + 16)
+    while kept > size and faces.facet_count(size, kept) > 60:
+        kept -= 1
+    longest = np.argsort(-np.abs(generators).sum(axis=0), kind="stable")[:kept]
+    return np.vstack(faces.facet_normals(generators[:, longest]))

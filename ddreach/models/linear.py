@@ -1,0 +1,247 @@
+"""Linear models: fitted to data, or known."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, as_array, as_flag, as_matrix, as_vector, shape_error
+from ..errors import DDReachError, InconsistentDataError
+from ..sets import faces
+from ..sets.interval_matrix import IntervalMatrix
+from ..sets.matrix_zonotope import MatrixZonotope
+from ..sets.reduction import box
+from ..sets.zonotope import Zonotope, weakest
+from ..tolerances import rounding
+from ..trajectories import Trajectories, as_trajectories
+from . import measurement
+from .candidates import Candidates, ConsistentCandidates
+from .consistent import ConsistentModels
+from .enclosure import EnclosingModel, Enclosure
+from .model_set import MatrixZonotopeSet, ModelSet
+from .noise_bound import as_noise, noise_sentence, smallest_radii
+from .prior import as_prior
+from .regression import Regression, linear_features, successors
+from .set_membership import SetMembership
+
+Method = Literal["set-membership", "matrix-zonotope"]
+
+# The refits under measurement noise stop once one narrows the noise by less than this share.
+_WORTH_A_REFIT = 0.02
+_MAX_REFITS = 5
+
+
+def fit_linear(
+    data: Trajectories,
+    noise: Zonotope | Literal["estimate"],
+    method: Method = "set-membership",
+    offset: bool = False,
+    prior: IntervalMatrix | None = None,
+    measurement_noise: Zonotope | None = None,
+) -> LinearModel:
+    """Return all models x⁺ = A x + B u + w that fit the data with every w in ``noise``.
+
+    "matrix-zonotope" is Theorems 1 and 2 of Alanwar et al. (2021). "set-membership" has the same
+    guarantee and far smaller sets. ``offset`` adds an unknown constant term, ``prior`` bounds the
+    entries of [A B], and ``measurement_noise`` bounds the error of each logged state.
+
+    Raises ``RankError`` if the data do not determine the model, and ``InconsistentDataError`` if
+    no model meets the bounds.
+
+    >>> data = Trajectories([8, 4.1, 2, 0.9])
+    >>> model = fit_linear(data, Zonotope.from_bounds([-0.2], [0.2]))
+    >>> model.matrix_zonotope().contains([[0.5]])
+    True
+    """
+    return FittedLinearModel(data, noise, method, offset, prior, measurement_noise)
+
+
+def known_linear(
+    A: ArrayLike, B: ArrayLike | None, noise: Zonotope, offset: ArrayLike | None = None
+) -> LinearModel:
+    """Return the model x⁺ = A x + B u + offset + w, whose reach sets are exact.
+
+    ``B`` is None for a system without inputs.
+    """
+    return KnownLinearModel(A, B, noise, offset)
+
+
+def model_set(method: Method) -> type[ModelSet]:
+    kinds = {"set-membership": SetMembership, "matrix-zonotope": MatrixZonotopeSet}
+    if not isinstance(method, str) or method not in kinds:
+        raise DDReachError(
+            f"`method` must be 'set-membership' or 'matrix-zonotope', not {method!r}."
+        )
+    return kinds[method]
+
+
+class LinearModel(EnclosingModel):
+    """A set of linear systems x⁺ = A x + B u + offset + w."""
+
+    @abstractmethod
+    def matrix_zonotope(self) -> MatrixZonotope:
+        """Return an enclosure of [A B], with the offset as a last column if there is one."""
+
+    @abstractmethod
+    def _candidates(self) -> Candidates | None:
+        """Return the systems that a counterexample may use; None if none is known."""
+
+    def _formula(self, offset: bool) -> str:
+        return f"x(k+1) = A x(k){' + B u(k)' * bool(self.input_dim)}{' + c' * offset} + w(k)"
+
+
+class KnownLinearModel(LinearModel):
+    def __init__(
+        self, A: ArrayLike, B: ArrayLike | None, noise: Zonotope, offset: ArrayLike | None
+    ) -> None:
+        square = as_matrix(A, "A")
+        n = self.state_dim = len(square)
+        if square.shape != (n, n) or n == 0:
+            raise shape_error("A", square, "(n, n)")
+        gains = as_array([] if B is None else B, "B")
+        if gains.size == 0 or (gains.ndim == 1 and n in (1, len(gains))):
+            gains = gains.reshape(n, gains.size // n)
+        self._slope = np.hstack([square, as_matrix(gains, "B", rows=n)])
+        self.input_dim = gains.shape[1] if gains.ndim else 1
+        self.noise = as_noise(noise, n)
+        self._noise = faces.merge_parallel(self.noise.generators)
+        self._offset = (
+            np.zeros((n, 0)) if offset is None else as_vector(offset, "offset", n)[:, None]
+        )
+        self.basis = self.noise.basis
+        self.assumptions = (
+            f"The system is {self._formula(offset is not None)}, with the given matrices.",
+            noise_sentence(self.noise),
+        )
+
+    def _enclose(self, joint: Zonotope) -> Enclosure:
+        offset = self._offset.sum(axis=1)
+        center = self._slope @ joint.center + offset + self.noise.center
+        dust = rounding(2) * (np.abs(offset) + np.abs(self.noise.center))
+        return Enclosure(center, self._slope, self._noise, 0 * self._noise, dust, aligned=True)
+
+    def matrix_zonotope(self) -> MatrixZonotope:
+        return MatrixZonotope(self._candidates().center, [])
+
+    def _candidates(self) -> Candidates:
+        return Candidates(np.hstack([self._slope, self._offset]))
+
+
+class FittedLinearModel(LinearModel):
+    def __init__(
+        self,
+        data: Trajectories,
+        noise: Zonotope | Literal["estimate"],
+        method: Method,
+        offset: bool,
+        prior: IntervalMatrix | None,
+        measurement_noise: Zonotope | None,
+    ) -> None:
+        data, kind = as_trajectories(data), model_set(method)
+        self._describe(data)
+        self._offset = as_flag(offset, "offset")
+        self._prior = as_prior(prior, self.state_dim, self.input_dim, offset)
+        if prior is not None and kind is MatrixZonotopeSet:
+            raise DDReachError("Theorem 1 cannot use a `prior`. Use method 'set-membership'.")
+        self._data = data
+        if measurement_noise is not None:
+            self.measurement_noise = as_noise(
+                measurement_noise, self.state_dim, name="measurement_noise"
+            )
+            self._data = measurement.recentered(data, self.measurement_noise.center)
+        self.noise = as_noise(
+            noise, self.state_dim, lambda: smallest_radii(self._regression(self._data, None))
+        )
+        self.basis = weakest(self.noise.basis, (measurement_noise or self.noise).basis)
+
+        errors = np.zeros((self.state_dim, 0))
+        if self.measurement_noise is not None:
+            errors = faces.merge_parallel(self.measurement_noise.generators)
+        self._errors = errors
+        if errors.size:
+            self._models = self._fit_through_errors(kind)
+        else:
+            self._models = kind(self._consistent(self._data, self.noise), self.noise)
+
+        sentences = [
+            f"The system is linear, {self._formula(offset)}, and the same as in the "
+            f"{len(data):,} logged transitions.",
+            noise_sentence(self.noise, when="step, logged or future"),
+            "The logged states and inputs are exact."
+            if self.measurement_noise is None
+            else noise_sentence(self.measurement_noise, "The error of the logged states", "sample")
+            + " The inputs are logged exactly, and the sets hold the true states.",
+        ]
+        sentences += ["[A B] lies within the stated prior."] * (prior is not None)
+        self.assumptions = (*sentences, *self._models.consistent.caveats())
+        if kind is MatrixZonotopeSet:
+            self._hints = ("Method 'set-membership' has the same guarantee, and smaller sets.",)
+        elif prior is None:
+            self._hints = ("A `prior` with the known signs and zeros of [A B] also helps.",)
+
+    def _regression(self, data: Trajectories, noise: Zonotope | None) -> Regression:
+        features, labels = linear_features(data, self._offset)
+        shift = np.zeros(self.state_dim) if noise is None else noise.center
+        return Regression(features, successors(data, shift), labels)
+
+    def _consistent(self, data: Trajectories, noise: Zonotope) -> ConsistentModels:
+        return ConsistentModels(self._regression(data, noise), noise, data.state_names, self._prior)
+
+    def _fit_through_errors(self, kind: type[ModelSet]) -> ModelSet:
+        """Fit with a bound on w + v⁺ − A v, then narrow that bound with the A that were found."""
+        regression = self._regression(self._data, self.noise)
+        bound = measurement.residual_bound(regression, self.noise, self._errors, self._prior)
+        padded = np.zeros((len(regression.white), self._errors.shape[1]))
+        padded[: self.state_dim] = self._errors
+        for _ in range(_MAX_REFITS):
+            try:
+                models = kind(self._consistent(self._data, bound), self.noise)
+            except InconsistentDataError as error:
+                raise InconsistentDataError(
+                    "No linear model fits the data within `noise` and `measurement_noise`"
+                    f"{' and `prior`' * (self._prior is not None)} together, so any guarantee "
+                    "would be vacuous. Enlarge one of them, or check the log and the kind of model."
+                ) from error
+            image = models.enclose(np.zeros(len(padded)), padded)
+            slack = image.dust + np.abs(image.center - self.noise.center)
+            columns = [self.noise.generators, self._errors, image.slope @ padded, image.unknown]
+            narrower = Zonotope(self.noise.center, np.hstack([*columns, box(slack)]))
+            old, new = (np.abs(each.generators).sum(axis=1) for each in (bound, narrower))
+            if not (new <= (1 - _WORTH_A_REFIT) * old).any():
+                break
+            bound = narrower
+        return models
+
+    def _enclose(self, joint: Zonotope) -> Enclosure:
+        if not self._offset:
+            return self._models.enclose(joint.center, joint.generators)
+        generators = np.vstack([joint.generators, np.zeros(joint.generators.shape[1])])
+        parts = self._models.enclose(np.append(joint.center, 1.0), generators)
+        return parts._replace(slope=parts.slope[:, :-1])
+
+    def matrix_zonotope(self) -> MatrixZonotope:
+        return self._models.matrix_zonotope(self.basis)
+
+    def _candidates(self) -> Candidates | None:
+        found = self._witness
+        if found is None or not found[0].has_point():
+            return None
+        return ConsistentCandidates(*found)
+
+    @cached_property
+    def _witness(self) -> tuple[ConsistentModels, Trajectories] | None:
+        """True states that agree with the log, and the models that fit them under the noise."""
+        consistent = self._models.consistent
+        if not self._errors.size:
+            return consistent, self._data
+        features = linear_features(self._data, self._offset)[0]
+        start: Array = consistent.model(np.array([depth.x for depth in consistent.depths]))
+        data = measurement.denoised(self._data, features, start, self.noise, self._errors)
+        try:
+            return None if data is None else (self._consistent(data, self.noise), data)
+        except DDReachError:
+            return None

@@ -1,0 +1,237 @@
+"""Lipschitz systems: Theorem 3 of Alanwar et al. (2021), corrected as docs/method.md explains."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, Indices, as_flag, as_number, as_vector, midpoint_radius, positive
+from ..errors import DDReachError, InconsistentDataError, RankError
+from ..sets import faces
+from ..sets.reduction import box
+from ..sets.zonotope import Zonotope, weakest
+from ..text import listed
+from ..tolerances import INCONSISTENT, LOGGED, rounding
+from ..trajectories import Trajectories, as_trajectories
+from . import covering
+from .constraints import largest
+from .enclosure import EnclosingModel, Enclosure, require_moderate
+from .noise_bound import as_noise, noise_sentence
+from .regression import linear_features, require_room, whitening
+from .steepness import Steepest, steepest
+
+# A local fit takes at least this many samples for each of its coefficients.
+_SAMPLES_PER_COEFFICIENT = 8
+
+# The noise is estimated around at most this many samples.
+_NOISE_PROBES = 2000
+
+
+def fit_lipschitz(
+    data: Trajectories,
+    noise: Zonotope | Literal["estimate"],
+    lipschitz: ArrayLike | Literal["estimate"] | None = None,
+    covering_radius: float | None = None,
+    local: bool = False,
+) -> LipschitzModel:
+    """Return an enclosure of x⁺ = f(x, u) + w: an affine fit, its residuals, and a margin.
+
+    The margin covers f between the samples. With ``lipschitz`` (one number, or one for each state,
+    in the Euclidean norm of states and inputs) the result is guaranteed; the distance to the data
+    is bounded at each step, unless ``covering_radius`` states it. "estimate" takes both from the
+    data, and None drops the margin; both are empirical. ``local`` fits each step on the samples
+    near its set.
+    """
+    return LipschitzModel(as_trajectories(data), noise, lipschitz, covering_radius, local)
+
+
+class LipschitzModel(EnclosingModel):
+    """``lipschitz`` and ``covering_radius`` hold the values in use, stated or estimated."""
+
+    def __init__(
+        self,
+        data: Trajectories,
+        noise: Zonotope | Literal["estimate"],
+        lipschitz: ArrayLike | Literal["estimate"] | None,
+        covering_radius: float | None,
+        local: bool,
+    ) -> None:
+        from scipy.spatial import KDTree
+
+        self._local = as_flag(local, "local")
+        estimated = isinstance(lipschitz, str) and lipschitz == "estimate"
+        stated = (
+            None if lipschitz is None or estimated else _as_constants(lipschitz, data.state_dim)
+        )
+        self._radius_stated = covering_radius is not None
+        if self._radius_stated and lipschitz is None:
+            raise DDReachError("`covering_radius` has no effect without `lipschitz`. State both.")
+        self.covering_radius = (
+            None if covering_radius is None else as_number(covering_radius, "covering_radius", 0)
+        )
+        require_room(len(data), 4 * (data.state_dim + data.input_dim), data.state_dim)
+        self._samples, self._values = np.hstack([data.x, data.u]), data.x_next
+        require_moderate(np.append(np.abs(self._samples).max(), np.abs(self._values).max()))
+        self._describe(data)
+        if stated is None:
+            # Without a constant, nothing would bound the effect of what never varied.
+            whitening(*linear_features(data, offset=True))
+        self._tree = KDTree(self._samples)
+        self._spread = positive(np.ptp(self._samples, axis=0))
+        self._least = _SAMPLES_PER_COEFFICIENT * (self._samples.shape[1] + 1)
+        self._global = self._fit(slice(None), np.zeros((self.state_dim, len(self._spread))))
+
+        self.noise = as_noise(noise, self.state_dim, self._local_scatter)
+        self._noise = faces.merge_parallel(self.noise.generators)
+        self.lipschitz = stated if lipschitz is None else self._constants(stated)
+        if estimated and not self._radius_stated:
+            distinct = KDTree(np.unique(self._samples, axis=0))
+            self.covering_radius = float(distinct.query(distinct.data, k=2)[0][:, 1].max())
+        self._hints = ("`local` fits each step on the samples near its set.",) * (not local)
+        self.basis = weakest(self.noise.basis, "empirical" if stated is None else "guaranteed")
+        self.assumptions = (
+            f"The system is x(k+1) = f(x(k){', u(k)' * bool(self.input_dim)}) + w(k), and the same "
+            f"as in the {len(data):,} logged transitions.",
+            noise_sentence(self.noise, when="step, logged or future"),
+            "The logged states and inputs are exact.",
+            *self._margin_sentences(estimated),
+        )
+
+    def _margin_sentences(self, estimated: bool) -> list[str]:
+        if self.lipschitz is None:
+            return [
+                "Between and beyond the samples, f strays no farther from the affine fit than it "
+                "does at them. Nothing bounds this: the term that would is dropped."
+            ]
+        shown = listed(self.lipschitz) if len(self.lipschitz) > 1 else f"{self.lipschitz[0]:.4g}"
+        source = " This is an estimate from the data, and no upper bound."
+        sentences = [
+            f"f has the Lipschitz constant {shown}{', by state' * (len(self.lipschitz) > 1)}, in "
+            f"the Euclidean norm, on the data and the sets.{source * estimated}"
+        ]
+        if self.covering_radius is not None:
+            sentences.append(
+                "Every point of the sets lies within the covering radius "
+                f"{self.covering_radius:.4g} of a sample.{source * (not self._radius_stated)}"
+            )
+        return sentences
+
+    def _constants(self, stated: Array | None) -> Array:
+        """Check the stated constants against pairs of samples, or estimate them from those."""
+        allowance = 2 * np.abs(self._noise).sum(axis=1) * (1 + INCONSISTENT)
+        allowance += 2 * LOGGED * np.abs(self._values).max(axis=0)
+        floor = np.zeros(self.state_dim) if stated is None else stated * (1 + INCONSISTENT)
+        found = steepest(self._tree, self._values, allowance, floor, stop_above=stated is not None)
+        wrong = np.isinf(found.slopes) if stated is None else found.slopes > floor
+        if wrong.any():
+            raise self._contradiction(found, int(wrong.argmax()), stated)
+        return found.slopes if stated is None else stated
+
+    def _contradiction(self, found: Steepest, i: int, stated: Array | None) -> DDReachError:
+        assert self.state_names is not None
+        pair = "Transitions {} and {} (counted from 0)".format(*sorted(found.pairs[i]))
+        state = f" in {self.state_names[i]!r}" * (len(found.slopes) > 1)
+        if stated is None or np.isinf(found.slopes[i]):
+            return InconsistentDataError(
+                f"{pair} start from the same state and input, and end farther apart{state} than "
+                "the noise allows. Enlarge `noise`."
+            )
+        return InconsistentDataError(
+            f"The data contradict `lipschitz` = {stated[i]:g}. {pair} have a slope of at least "
+            f"{found.slopes[i]:.6g}{state}, with the noise allowed for. "
+            "Enlarge `lipschitz` or `noise`."
+        )
+
+    def _local_scatter(self) -> Array:
+        """Return the largest residuals of affine fits to small groups of neighbours."""
+        from scipy.spatial import KDTree
+
+        count, size = self._samples.shape
+        if count < self._least:
+            raise RankError(
+                f"The noise cannot be estimated from {count} transitions: it takes {self._least}. "
+                "Record more, or state `noise`."
+            )
+        scaled = self._samples / self._spread
+        probes = scaled[:: -(-count * size // (3 * _NOISE_PROBES))]
+        near = KDTree(scaled).query(probes, k=self._least)[1]
+        points, values = (
+            array[near] - array[near].mean(axis=1, keepdims=True)
+            for array in (scaled, self._values)
+        )
+        scatter = np.abs(values - points @ (np.linalg.pinv(points, 1e-9) @ values)).max(axis=(0, 1))
+        # Repeats show the noise directly, wherever they are.
+        group = np.unique(self._samples, axis=0, return_inverse=True)[1].ravel()
+        highest = np.full(self._values.shape, -np.inf)
+        np.maximum.at(highest, group, self._values)
+        return np.maximum(scatter, (highest[group] - self._values).max(axis=0) / 2)
+
+    def _fit(self, chosen: Indices | slice, fallback: Array) -> tuple[Array, Array, Array, Array]:
+        """Return a slope, a point z*, and the middle and radius of x⁺ − slope (z − z*).
+
+        Any slope is sound. Directions in which the samples do not vary keep the fallback's.
+        """
+        anchor = self._samples[chosen].mean(axis=0)
+        points, values = self._samples[chosen] - anchor, self._values[chosen]
+        rest = values - values.mean(axis=0) - points @ fallback.T
+        change = np.linalg.lstsq(points / self._spread, rest, rcond=1e-9)[0]
+        slope = fallback + change.T / self._spread
+        residuals = values - points @ slope.T
+        middle, radius = midpoint_radius(residuals.min(axis=0), residuals.max(axis=0))
+        size = np.abs(values).max(axis=0) + np.abs(slope) @ (np.abs(anchor) + self._spread)
+        return slope, anchor, middle, radius + (LOGGED + rounding(len(anchor))) * size
+
+    def _enclose(self, joint: Zonotope) -> Enclosure:
+        distance, needed = 0.0, np.zeros(0, dtype=np.intp)
+        if self.covering_radius is not None:
+            distance = self.covering_radius
+            if self._radius_stated:
+                self._require_covered(joint, distance)
+        elif self.lipschitz is not None:
+            distance, needed, _ = covering.cover(self._tree, joint)
+        slope, anchor, middle, radius = self._global
+        if self._local:
+            near = self._near(joint, self.covering_radius or 0.0)
+            slope, anchor, middle, radius = self._fit(np.union1d(near, needed), slope)
+        # f − fit lies in (residuals − W) at the samples; W's centre cancels with the future noise.
+        radius = radius + np.abs(self._noise).sum(axis=1)
+        if self.lipschitz is not None:
+            radius = radius + (self.lipschitz + np.linalg.norm(slope, axis=1)) * distance
+        center = middle + slope @ (joint.center - anchor)
+        return Enclosure(center, slope, self._noise, box(radius), np.zeros(len(center)))
+
+    def _near(self, joint: Zonotope, distance: float) -> Indices:
+        """Return the samples within that distance of the set's box, and at least a few."""
+        radii = np.abs(joint.generators).sum(axis=1) + distance
+        radii += LOGGED * (np.abs(joint.center) + radii)
+        # Where the set is thin, nearness is measured against the spread of the data.
+        scale = radii + 0.01 * self._spread
+        reach = float(np.linalg.norm(radii))
+        nearby = np.array(self._tree.query_ball_point(joint.center, reach), dtype=np.intp)
+        inside = nearby[(np.abs(self._samples[nearby] - joint.center) <= radii).all(axis=1)]
+        if len(inside) >= self._least:
+            return inside
+        remoteness = (np.abs(self._samples - joint.center) / scale).max(axis=1)
+        return np.union1d(inside, largest(-remoteness, self._least))
+
+    def _require_covered(self, joint: Zonotope, radius: float) -> None:
+        distance, point = covering.farthest_seen(self._tree, joint)
+        if distance > radius * (1 + INCONSISTENT) + LOGGED * np.abs(point).sum():
+            raise InconsistentDataError(
+                f"`covering_radius` = {radius:g} does not hold: the point {listed(point, 6)} of a "
+                f"reach set and its inputs lies {distance:.6g} from the nearest sample. Enlarge "
+                "it, or leave it out to have it bounded from the data."
+            )
+
+
+def _as_constants(value: object, states: int) -> Array:
+    if isinstance(value, str | bool):
+        raise DDReachError(f'`lipschitz` must be numbers or "estimate", not {value!r}.')
+    constants = as_vector(value, "lipschitz")
+    if len(constants) not in (1, states) or (constants < 0).any():
+        raise DDReachError(
+            f"`lipschitz` must be one number or {states}, none negative, not {listed(constants)}."
+        )
+    return constants

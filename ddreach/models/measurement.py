@@ -1,0 +1,110 @@
+"""States that were logged with an error: y = x + v, with v in a known zonotope V."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import DDReachError
+from ..lp import LinearProgram
+from ..sets import faces
+from ..sets.interval_matrix import IntervalMatrix
+from ..sets.zonotope import Zonotope
+from ..tolerances import INTERIOR, LOGGED
+from ..trajectories import Trajectories
+from .regression import Regression
+
+# Beyond this many equations, the search for the errors of the log takes too long.
+_MAX_EQUATIONS = 5000
+_DENOISING_ROUNDS = 8
+
+
+def recentered(data: Trajectories, bias: Array) -> Trajectories:
+    if not bias.any():
+        return data
+    return _with_states(data, data.x - bias, data.x_next - bias)
+
+
+def residual_bound(
+    regression: Regression, noise: Zonotope, errors: Array, prior: IntervalMatrix | None
+) -> Zonotope:
+    """Enclose w + v⁺ − A v, the noise of the logged states, with no knowledge of A.
+
+    Theorem 1 gives A V ⊂ C V + ρ E for the set E = W + V + A V itself, where C is the
+    least-squares A and ρ = Σ ‖H v‖₁. So E ⊂ (W + V + C V) / (1 − ρ) if ρ < 1.
+    """
+    n = noise.dim
+    white = regression.whiten[:, :n] @ errors
+    gain = faces.reaches(white.T, regression.white).sum() / len(regression)
+    gain += 4 * regression.slop * np.abs(white).sum()
+    if gain < 1 - INTERIOR:
+        fitted = regression.theta + regression.residuals @ regression.white.T @ (
+            regression.whiten / len(regression)
+        )
+        generators = np.hstack([noise.generators, errors, fitted[:, :n] @ errors]) / (1 - gain)
+        return Zonotope(noise.center, generators)
+    if prior is not None and np.isfinite([prior.lower[:, :n], prior.upper[:, :n]]).all():
+        error_set = Zonotope(np.zeros(n), errors)
+        return (
+            noise + error_set + IntervalMatrix(prior.lower[:, :n], prior.upper[:, :n]) @ error_set
+        )
+    raise DDReachError(
+        f"The data cannot support a bound under this `measurement_noise`: the states vary too "
+        f"little against it (ρ = {gain:.3g}, and it must be below 1). Record runs that excite "
+        "the states more, state a smaller measurement noise, or bound every entry of A in `prior`."
+    )
+
+
+def denoised(
+    data: Trajectories, features: Array, theta: Array, noise: Zonotope, errors: Array
+) -> Trajectories | None:
+    """Search for true states within the error bound of the log that some linear model explains.
+
+    The equations are bilinear in the model and the errors, so each round solves the linear
+    program for their linearisation. A state that ends one transition and starts the next has one
+    error. Returns the last attempt, which the caller must test; None if there is none.
+    """
+    from scipy import sparse
+
+    count, n = data.x.shape
+    if count * n > _MAX_EQUATIONS:
+        return None
+    runs = data.run_lengths
+    before = np.arange(count) + np.repeat(np.arange(len(runs)), runs)
+    samples, q = count + len(runs), errors.shape[1]
+    scale = np.abs(np.hstack([noise.generators, errors, theta[:, :n] @ errors])).sum(axis=1)
+    scale = np.maximum(scale, LOGGED * np.abs(data.x_next).max(axis=0))[:, None]
+    whiten = np.linalg.pinv(np.linalg.qr(features.T, mode="r")).T * np.sqrt(count)
+    pick = sparse.identity(samples, format="csr")
+    factors = np.zeros((samples, q))
+    for _ in range(_DENOISING_ROUNDS):
+        true = features.copy()
+        true[:n] -= errors @ factors[before].T
+        equations = sparse.hstack([
+            sparse.kron((whiten @ true).T, sparse.identity(n)),
+            sparse.kron(pick[before + 1], errors / scale)
+            - sparse.kron(pick[before], theta[:, :n] @ errors / scale),
+            sparse.kron(sparse.identity(count), noise.generators / scale),
+            sparse.csr_matrix((count * n, 1)),
+        ]).tocsr()  # fmt: skip
+        right = (((data.x_next - noise.center).T - theta @ features) / scale).T.ravel()
+        program = LinearProgram.free(equations.shape[1])
+        program.add_rows(equations, right, right)
+        bounded = sparse.identity(equations.shape[1], format="csr")[theta.size : -1]
+        level = sparse.identity(equations.shape[1], format="csr")[[-1] * bounded.shape[0]]
+        program.add_rows(sparse.vstack([bounded - level, -bounded - level]).tocsr(), -np.inf, 0.0)
+        if (solution := program.minimize_last()) is None:
+            return None
+        change = solution.x[: theta.size].reshape(-1, n).T
+        theta = theta + scale * change @ whiten
+        factors = solution.x[theta.size :][: samples * q].reshape(samples, q)
+        if np.abs(change).max() < LOGGED:
+            break
+    error = np.clip(factors, -1, 1) @ errors.T
+    return _with_states(data, data.x - error[before], data.x_next - error[before + 1])
+
+
+def _with_states(data: Trajectories, x: Array, x_next: Array) -> Trajectories:
+    return Trajectories.from_transitions(
+        x, data.u, x_next, state_names=data.state_names, input_names=data.input_names
+    )

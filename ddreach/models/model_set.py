@@ -1,0 +1,102 @@
+"""What Theorems 1 and 2 and set membership share: a set of matrices, applied to a zonotope."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from ..arrays import Array
+from ..limits import require_memory
+from ..sets import faces, reduction
+from ..sets.matrix_zonotope import MatrixZonotope
+from ..sets.zonotope import Basis, Zonotope
+from ..tolerances import rounding
+from .consistent import ConsistentModels
+from .enclosure import Enclosure
+
+
+class ModelSet(ABC):
+    """An enclosure of the consistent models, and the noise that future steps add."""
+
+    def __init__(self, consistent: ConsistentModels, noise: Zonotope) -> None:
+        self.consistent = consistent
+        self._regression = regression = consistent.regression
+        self._noise_center = noise.center
+        self._aligned = noise is consistent.noise
+        self._noise = (
+            consistent.frame.generators if self._aligned else faces.merge_parallel(noise.generators)
+        )
+        # The exact least-squares rows, which rounding has left a hair away from Δ = 0.
+        self._least_squares = consistent.residuals @ regression.white.T / len(regression)
+        self._level = 1 + 2 * regression.slop
+
+    @abstractmethod
+    def enclose(self, center: Array, generators: Array) -> Enclosure:
+        """Enclose Θ z + w for every Θ of the set, z in ⟨center, generators⟩ and noise w."""
+
+    @abstractmethod
+    def matrix_zonotope(self, basis: Basis) -> MatrixZonotope: ...
+
+    def _gain(self, white_columns: Array) -> float:
+        """Return Σ ‖H z‖₁ over the columns z: the factor s of Theorem 2's merged product."""
+        total = faces.reaches(white_columns.T, self._regression.white).sum()
+        return float(total) / len(self._regression)
+
+    def _blur(self, center: Array, generators: Array) -> tuple[float, Array]:
+        """Bound the rounding of a step: of δ·z in any row, and of Θ z in each state."""
+        regression = self._regression
+        size = np.abs(center) + np.abs(generators).sum(axis=1)
+        white_size = float((np.abs(regression.whiten) @ size).sum())
+        white_extent = np.abs(regression.whiten @ center).sum()
+        white_extent += np.abs(regression.whiten @ generators).sum()
+        in_rows = 4 * regression.slop * white_extent + 4 * rounding(len(size)) * white_size
+        return in_rows, rounding(len(size)) * np.abs(regression.theta) @ size
+
+    def _assemble(self, center: Array, stack: Array, dust: Array, basis: Basis) -> MatrixZonotope:
+        """Return a matrix zonotope, enlarged by ``dust`` in units of each axis and by rounding."""
+        consistent, whiten = self.consistent, self._regression.whiten
+        dust = dust + 4 * self._regression.slop * consistent.extents
+        pad = np.outer(np.abs(consistent.frame.basis) @ dust, np.abs(whiten).sum(axis=0))
+        pad += rounding(center.size) * (np.abs(center) + np.abs(stack).sum(axis=0))
+        columns = reduction.absorb(stack.reshape(len(stack), center.size).T, pad.ravel())
+        return MatrixZonotope(center, columns.T.reshape(-1, *center.shape), basis=basis)
+
+    def _require_room(self, generators: int) -> None:
+        size = self._regression.theta.size
+        require_memory(
+            5 * size * (generators + size), "This matrix zonotope", "`reach` does not need it."
+        )
+
+
+class MatrixZonotopeSet(ModelSet):
+    """The paper's M_Σ = (X₊ − M_w) H, with H the pseudo-inverse of the data.
+
+    Each generator is a noise generator times a row of H. So its products with a zonotope are all
+    parallel to that noise generator, and add up without loss.
+    """
+
+    def __init__(self, consistent: ConsistentModels, noise: Zonotope) -> None:
+        super().__init__(consistent, noise)
+        self._theta = consistent.model(self._least_squares)
+
+    def enclose(self, center: Array, generators: Array) -> Enclosure:
+        consistent = self.consistent
+        gain = self._gain(self._regression.whiten @ np.column_stack([center, generators]))
+        in_rows, in_states = self._blur(center, generators)
+        dust = (1 + gain) * consistent.error + in_rows * consistent.extents
+        return Enclosure(
+            self._theta @ center + self._noise_center,
+            self._theta,
+            self._noise,
+            gain * consistent.frame.generators,
+            np.abs(consistent.frame.basis) @ dust + in_states,
+            self._aligned,
+        )
+
+    def matrix_zonotope(self, basis: Basis) -> MatrixZonotope:
+        noise, count = self.consistent.frame.generators, len(self._regression)
+        self._require_room(noise.shape[1] * count)
+        inverse = self._regression.white.T @ self._regression.whiten / count
+        stack = np.einsum("nq,tp->qtnp", -noise, inverse).reshape(-1, *self._theta.shape)
+        return self._assemble(self._theta, stack, self.consistent.error, basis)

@@ -1,0 +1,143 @@
+"""Polynomial models: linear in their monomials."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from typing import Literal
+
+import numpy as np
+
+from ..arrays import Array, as_count, midpoint_radius, positive
+from ..errors import RankError
+from ..limits import MAX_MONOMIALS, require_at_most, spell
+from ..sets.zonotope import Zonotope
+from ..tolerances import rounding
+from ..trajectories import Trajectories, as_trajectories
+from .consistent import ConsistentModels
+from .enclosure import EnclosingModel, Enclosure, require_moderate
+from .noise_bound import as_noise, noise_sentence, smallest_radii
+from .regression import OFFSET, Regression, linear_features, require_room, successors, whitening
+from .set_membership import SetMembership
+
+
+def fit_polynomial(
+    data: Trajectories, noise: Zonotope | Literal["estimate"], degree: int = 2
+) -> PolynomialModel:
+    """Return all models x⁺ = f(x, u) + w, f a polynomial of that degree, that fit the data.
+
+    The coefficients of all monomials, the constant too, are bounded by set membership. Each step
+    expands the monomials about the centre of the set, and encloses only the terms above first
+    order in intervals. Refusals are those of ``fit_linear``.
+    """
+    return PolynomialModel(as_trajectories(data), noise, as_count(degree, "degree", 1))
+
+
+class Monomials:
+    """All monomials of ``size`` variables up to a degree: 1, the variables, then the rest."""
+
+    def __init__(self, size: int, degree: int) -> None:
+        self.terms = [
+            term
+            for order in range(degree + 1)
+            for term in itertools.combinations_with_replacement(range(size), order)
+        ]
+        self._index = {term: i for i, term in enumerate(self.terms)}
+        self.powers = np.array([np.bincount(term, minlength=size) for term in self.terms[1:]])
+        # Where each monomial below the top degree goes when multiplied by each variable.
+        lower = [term for term in self.terms if len(term) < degree]
+        self._times = [[self._index[tuple(sorted((*t, v)))] for t in lower] for v in range(size)]
+
+    def at(self, points: Array) -> Array:
+        """Evaluate at each column."""
+        values = np.ones((len(self.terms), *points.shape[1:]))
+        for i, term in enumerate(self.terms[1:], 1):
+            values[i] = values[self._index[term[:-1]]] * points[term[-1]]
+        return values
+
+    def shift(self, center: Array) -> Array:
+        """Return S with ``at(center + d) == S @ at(d)``."""
+        matrix = np.eye(len(self.terms))
+        for i, term in enumerate(self.terms[1:], 1):
+            parent, times = matrix[self._index[term[:-1]]], self._times[term[-1]]
+            matrix[i] = center[term[-1]] * parent
+            matrix[i, times] += parent[: len(times)]
+        return matrix
+
+
+class PolynomialModel(EnclosingModel):
+    def __init__(
+        self, data: Trajectories, noise: Zonotope | Literal["estimate"], degree: int
+    ) -> None:
+        size = data.state_dim + data.input_dim
+        count = math.comb(size + degree, size)
+        if count > len(data):
+            raise RankError(
+                f"The data do not determine the model: degree {degree} in {size} variables has "
+                f"{spell(count)} monomials, and there are only {len(data):,} transitions. "
+                "Use a lower `degree`, or record more."
+            )
+        require_at_most(count, MAX_MONOMIALS, "monomials", "Use a lower `degree`.")
+        require_room(len(data), count, data.state_dim)
+        self._describe(data)
+        self._monomials = Monomials(size, degree)
+        # Constant columns are named more clearly before they turn into many monomials.
+        variables, labels = linear_features(data, offset=True)
+        whitening(variables, labels)
+        variables = variables[:-1]
+        # Monomials of variables in [-1, 1] span the same models, and are far better conditioned.
+        self._middle, radii = midpoint_radius(variables.min(axis=1), variables.max(axis=1))
+        self._scale = positive(radii)
+        names = (*data.state_names, *data.input_names)
+        labels = [OFFSET] + [repr("*".join(names[v] for v in t)) for t in self._monomials.terms[1:]]
+
+        def regression(shift: Array) -> Regression:
+            scaled = (variables - self._middle[:, None]) / self._scale[:, None]
+            try:
+                return Regression(self._monomials.at(scaled), successors(data, shift), labels)
+            except RankError as error:
+                raise RankError(
+                    f"{str(error).rpartition(' Leave')[0]} Use a lower `degree`, or record runs in "
+                    "which the states and inputs take more different values."
+                ) from None
+
+        n = self.state_dim
+        self.noise = as_noise(noise, n, lambda: smallest_radii(regression(np.zeros(n))))
+        consistent = ConsistentModels(regression(self.noise.center), self.noise, data.state_names)
+        self._models = SetMembership(consistent, self.noise)
+        self._degree = degree
+        self.basis = self.noise.basis
+        self.assumptions = (
+            f"The system is x(k+1) = f(x(k){', u(k)' * bool(self.input_dim)}) + w(k) with a "
+            f"polynomial f of degree at most {degree}, and the same as in the {len(data):,} logged "
+            "transitions.",
+            noise_sentence(self.noise, when="step, logged or future"),
+            "The logged states and inputs are exact.",
+            *consistent.caveats(),
+        )
+
+    def _enclose(self, joint: Zonotope) -> Enclosure:
+        size, p = joint.generators.shape
+        center = (joint.center - self._middle) / self._scale
+        generators = joint.generators / self._scale[:, None]
+        radii = np.abs(generators).sum(axis=1)
+        extent = self._monomials.at(np.abs(center) + radii)
+        require_moderate(extent)
+
+        shift = self._monomials.shift(center)
+        linear, higher = shift[:, 1 : size + 1], shift[:, size + 1 :]
+        # A monomial of even powers lies in [0, top], and any other in [-top, top].
+        top = self._monomials.at(radii)[size + 1 :]
+        middle = top / 2 * (self._monomials.powers[size:] % 2 == 0).all(axis=1)
+        error = rounding(len(extent) + self._degree * p) * extent
+        curvature = higher * (top - middle)
+        parts = self._models.enclose(
+            shift[:, 0] + higher @ middle,
+            np.hstack([linear @ generators, curvature, np.diag(error)]),
+        )
+        return parts._replace(
+            slope=parts.slope @ linear / self._scale,
+            unknown=np.hstack([parts.unknown, parts.slope @ curvature]),
+            dust=parts.dust + 2 * np.abs(parts.slope) @ error,
+            aligned=False,
+        )

@@ -1,0 +1,136 @@
+"""Least squares in whitened coordinates: the start of every fit."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, positive
+from ..errors import RankError
+from ..limits import blocks, require_memory
+from ..tolerances import LOGGED, RANK, rounding
+from ..trajectories import Trajectories
+from .enclosure import require_moderate
+
+OFFSET = "the offset"
+
+
+class Regression:
+    """The fit of ``targets ≈ theta @ features``; both have one column for each transition.
+
+    ``white = whiten @ features`` has orthogonal rows with a mean square of 1. All model sets live
+    in those coordinates, which makes them independent of units. ``slop`` bounds how far rounding
+    has left ``white`` from that ideal.
+    """
+
+    def __init__(self, features: Array, targets: Array, labels: Sequence[str]) -> None:
+        """``features`` is overwritten with ``white``, and ``targets`` with the residuals."""
+        size, count = features.shape
+        self.largest = _largest(features)
+        target_size = _largest(targets)
+        require_moderate(np.append(self.largest, target_size))
+        self.whiten = whitening(features, labels)
+
+        self.theta = np.zeros((len(targets), size))
+        for block in blocks(count, size):
+            features_here = features[:, block]
+            self.theta += targets[:, block] @ (self.whiten @ features_here).T
+        self.theta = self.theta @ self.whiten / count
+        # One refinement brings the residuals of noise-free data down to rounding.
+        correction = np.zeros_like(self.theta)
+        for block in blocks(count, size):
+            residuals = targets[:, block] - self.theta @ features[:, block]
+            correction += residuals @ (self.whiten @ features[:, block]).T
+        self.theta += correction @ self.whiten / count
+        for block in blocks(count, size):
+            targets[:, block] -= self.theta @ features[:, block]
+            features[:, block] = self.whiten @ features[:, block]
+        self.white, self.residuals = features, targets
+
+        defect = np.linalg.norm(features @ features.T / count - np.eye(size))
+        blur = rounding(size) * np.linalg.norm(np.abs(self.whiten) @ self.largest)
+        self.slop = float(defect + blur + rounding(count))
+        if self.slop > 0.05:
+            raise _dependent(np.abs(self.whiten[-1]) * self.largest, labels, count)
+        # How far a residual can be off: the rounding of the log, and of the sums above.
+        self.error = (LOGGED + rounding(size)) * (target_size + np.abs(self.theta) @ self.largest)
+
+    def __len__(self) -> int:
+        return self.white.shape[1]
+
+
+def linear_features(data: Trajectories, offset: bool) -> tuple[Array, list[str]]:
+    """Return [x; u; 1] with one column for each transition, and a name for each row."""
+    labels = [f"state {name!r}" for name in data.state_names]
+    labels += [f"input {name!r}" for name in data.input_names] + [OFFSET] * offset
+    require_room(len(data), len(labels), data.state_dim)
+    features = np.ones((len(labels), len(data)))
+    for block in blocks(len(data), len(labels)):
+        features[: data.state_dim, block] = data.x[block].T
+        features[data.state_dim : data.state_dim + data.input_dim, block] = data.u[block].T
+    return features, labels
+
+
+def successors(data: Trajectories, shift: Array) -> Array:
+    """Return x⁺ − shift with one column for each transition."""
+    targets = np.empty((data.state_dim, len(data)))
+    for block in blocks(len(data), data.state_dim):
+        np.subtract(data.x_next[block].T, shift[:, None], out=targets[:, block])
+    return targets
+
+
+def require_room(count: int, features: int, states: int) -> None:
+    require_memory(count * (2 * features + 3 * states), "This fit", "Use a part of the log.")
+
+
+def whitening(features: Array, labels: Sequence[str]) -> Array:
+    """Return the map that makes the rows orthonormal on average, or refuse a short rank."""
+    size, count = features.shape
+    if count < size:
+        raise RankError(
+            f"The data do not determine the model: each state has {size} unknown coefficients, and "
+            f"there are only {count} transitions. Record more, or check that the arrays are not "
+            "transposed: `states` must have shape (steps, states)."
+        )
+    scale = positive(_largest(features))
+    triangle: Any = np.zeros((0, size))
+    for block in blocks(count, max(size // 16, 8)):
+        triangle = np.linalg.qr(np.vstack([triangle, features[:, block].T / scale]), mode="r")
+    norms = positive(np.linalg.norm(triangle, axis=0))
+    _, sizes, axes = np.linalg.svd(triangle / norms)
+    if sizes[-1] <= RANK * sizes[0]:
+        missing = np.abs(axes[sizes <= RANK * sizes[0]]).max(axis=0)
+        raise _constant(features, missing, labels) or _dependent(missing, labels, count)
+    # The triangular factor is unique, where singular vectors can swap or flip.
+    triangle = triangle / norms * np.sign(np.diag(triangle))[:, None]
+    return np.sqrt(count) * np.linalg.inv(triangle).T / (scale * norms)
+
+
+def _largest(rows: Array) -> Array:
+    return np.maximum(rows.max(axis=1), -rows.min(axis=1))
+
+
+def _constant(features: Array, weights: Array, labels: Sequence[str]) -> RankError | None:
+    involved = [i for i in np.flatnonzero(weights > 1e-6).tolist() if labels[i] != OFFSET]
+    constant = [i for i in involved if np.ptp(features[i]) == 0]
+    if not constant:
+        return None
+    facts = " and ".join(f"{labels[i]} is {features[i, 0]:g}" for i in constant)
+    others = ", ".join(labels[i] for i in involved if i not in constant)
+    argument = "inputs" if labels[constant[0]].startswith("input") else "states"
+    return RankError(
+        f"The data do not determine the model: {facts} in all {features.shape[1]} transitions. "
+        + (f"Also linearly dependent: {others}. " if others else "")
+        + f"Leave it out of `{argument}`, or record a run in which it varies."
+    )
+
+
+def _dependent(weights: Array, labels: Sequence[str], count: int) -> RankError:
+    names = [labels[i] for i in np.flatnonzero(weights > 1e-6 * weights.max()).tolist()]
+    shown = ", ".join(names[:12]) + f" and {len(names) - 12} more" * (len(names) > 12)
+    return RankError(
+        f"The data do not determine the model: {shown} are linearly dependent in all {count} "
+        "transitions. Leave one of them out, or record a run in which they vary independently."
+    )

@@ -1,0 +1,138 @@
+"""An outer description of one row's polytope, small enough to use at every step."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from ..limits import blocks
+from ..lp import LinearProgram
+from ..tolerances import INTERIOR, rounding
+from . import hull
+from .constraints import RowConstraints, largest
+from .interior import Center, Depth, round_center
+
+_POOL_ROUNDS = 4
+_POOL_SIZE = 3000
+
+# Vertices that overshoot by less than this are as good as linear programs.
+_SHARP = 1.15
+
+
+class RowSet:
+    """The whitened rows δ that fit the data: ``points`` span an outer hull, if one was found.
+
+    Of all constraints it keeps those nearest to a central point, which only enlarges the set.
+    """
+
+    def __init__(self, constraints: RowConstraints, depth: Depth, level: float) -> None:
+        self._level = level = max(level, depth.upper + INTERIOR)
+        size = constraints.size
+        A, b = self._pool(constraints, depth.x, np.eye(size), 30 * size)
+        x = depth.x
+        for _ in range(_POOL_ROUNDS):
+            center = round_center(A, b, x)
+            core = largest(center.weights, 4 * size)
+            # Rows outside the pool may cut the new centre off, so go only part of the way.
+            share = self._free_share(constraints, x, center.x)
+            x = x + share * (center.x - x)
+            settled = share == 1
+            more, bounds = self._pool(
+                constraints, x, center.frame, _POOL_SIZE if settled else 30 * size
+            )
+            A, b = np.vstack([A[core], more]), np.append(b[core], bounds)
+            if settled:
+                break
+        self.center = x
+        self._frame = center.frame
+        slack = b - A @ x + rounding(size) * (np.abs(b) + np.abs(A) @ np.abs(x))
+        polar = A @ self._frame / slack[:, None]
+        nearness = np.sum(polar**2, axis=1)
+        nearness[: len(core)] = np.inf
+        ranking = np.argsort(-nearness, kind="stable")
+
+        found = hull.outer_vertices(polar, ranking)
+        self.sharp = found is not None and found[1] <= _SHARP
+        points = found[0] if found else _simplex(polar, ranking)
+        self.points = None if points is None else x + points @ self._frame.T
+        kept = ranking[: 60 * size]
+        self._A, self._slack, self._polar = A[kept], slack[kept], polar[kept]
+
+    @property
+    def program_cost(self) -> int:
+        """The multiplications of one linear program, roughly."""
+        return 10_000 + self._polar.size * self._polar.shape[1]
+
+    def supports(self, directions: Array) -> Array:
+        """Bound ``direction @ δ`` from above for each row, by linear programs; inf on failure.
+
+        The bound is weak duality: for any λ ≥ 0 it is λ·slack, plus the part of the direction
+        that λ leaves unexplained times the diameter of the set.
+        """
+        program = LinearProgram.free(len(self.center))
+        program.add_rows(self._polar, -np.inf, 1.0)
+        bounds = np.full(len(directions), np.inf)
+        for index, direction in enumerate(directions):
+            cost = direction @ self._frame
+            if (size := np.abs(cost).max()) == 0:
+                bounds[index] = 0.0
+            elif solution := program.minimize(-cost / size):
+                duals = np.maximum(solution.multipliers, 0) * size / self._slack
+                rest = np.abs(direction - duals @ self._A).sum()
+                rest += rounding(len(duals)) * (duals @ np.abs(self._A)).sum()
+                reach = duals @ self._slack + 2.5 * self._level * rest
+                bounds[index] = direction @ self.center + reach * (1 + INTERIOR)
+        return bounds
+
+    def _pool(
+        self, constraints: RowConstraints, x: Array, frame: Array, count: int
+    ) -> tuple[Array, Array]:
+        """Return the rows nearest to x in that frame, the prior, and a box that bounds them."""
+        white, size = constraints.white, constraints.size
+        errors = constraints.residuals - x @ white
+        nearness = np.empty(len(errors))
+        for block in blocks(len(errors), size):
+            along = frame.T @ white[:, block]
+            slack = self._level - np.abs(errors[block])
+            nearness[block] = np.einsum("ij,ij->j", along, along) / slack**2
+        nearest = largest(nearness, count)
+        signs = np.where(errors[nearest] < 0, -1.0, 1.0)
+        # The far side of a slab matters too where data are few, or the noise bound is loose.
+        used = np.abs(errors[nearest])
+        far = nearness[nearest] * ((self._level - used) / (self._level + used)) ** 2
+        both = far >= (nearness[nearest].min() if len(errors) > count else 0)
+        A, b = constraints.rows(np.append(nearest, nearest[both]), np.append(signs, -signs[both]))
+        known, bounds = constraints.prior
+        # The mean square of the residuals is at most level², which keeps δ in a ball.
+        return (
+            np.vstack([A, known, np.eye(size), -np.eye(size)]),
+            np.concatenate([b, bounds - 1, np.full(2 * size, 0.25 * self._level)]) + self._level,
+        )
+
+    def _free_share(self, constraints: RowConstraints, start: Array, end: Array) -> float:
+        """Return 1 if the end is well inside all rows, else a share of the way that is."""
+        before = constraints.residuals - start @ constraints.white
+        change = (start - end) @ constraints.white
+        worst = float((np.abs(change) / (self._level - np.sign(change) * before)).max())
+        return 1.0 if worst < 0.8 else 0.6 / worst
+
+
+def _simplex(polar: Array, ranking: Array) -> Array | None:
+    """Return ``outer_points`` for the few rows that shape the polytope: fewer are tighter."""
+    size = polar.shape[1]
+    fence = np.vstack([polar[-2 * size :], polar[ranking[: 30 * size]]])
+    center: Center = round_center(fence, np.ones(len(fence)), np.zeros(size), rounds=6)
+    for count in (3 * size, 8 * size):
+        chosen = largest(center.weights, count)
+        rows, x, weights = fence[chosen], center.x, center.weights[chosen]
+        for _ in range(12):
+            shifted = rows @ center.frame / (1 - rows @ x)[:, None]
+            weights = weights / weights.sum()
+            inverse = np.linalg.pinv((shifted.T * weights) @ shifted, hermitian=True)
+            step = -inverse @ (weights @ shifted)
+            x = x + center.frame @ step * (0.6 / max(np.abs(shifted @ step).max(), 0.6))
+            weights = weights * np.sum(shifted @ inverse * shifted, axis=1) ** 0.5
+        points = hull.outer_points(rows @ center.frame / (1 - rows @ x)[:, None], weights)
+        if points is not None:
+            return x + points @ center.frame.T
+    return None

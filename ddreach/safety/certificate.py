@@ -1,0 +1,54 @@
+"""The evidence for "safe", in a form that anyone can check."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, Literal
+
+import numpy as np
+
+from ..arrays import Array
+from ..sets.polyhedron import Polyhedron
+from ..sets.zonotope import Zonotope
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """Why the set ⟨c, G⟩ of ``step``, projected on ``dims``, is clear of a part of region ``name``.
+
+    - "apart", with a polyhedron: ``vector`` is λ ≥ 0 with λᵀ(A c − b) > ‖λᵀ A G‖₁.
+    - "apart", with a zonotope ⟨c', G'⟩: ``vector`` is d with d·(c − c') > ‖dᵀ G‖₁ + ‖dᵀ G'‖₁.
+    - "inside", with a polyhedron: every row a has a·c + ‖aᵀ G‖₁ < b, and there is no vector.
+
+    ``margin`` is a lower bound on the Euclidean distance, in the units of the states.
+    """
+
+    step: int
+    name: str
+    kind: Literal["apart", "inside"]
+    piece: Polyhedron | Zonotope
+    dims: tuple[int, ...] | None
+    vector: Array | None
+    margin: float
+
+    def holds(self, zonotope: Zonotope) -> bool:
+        """Check the inequality again, in exact rational arithmetic."""
+        if self.dims is not None:
+            zonotope = zonotope.project(self.dims)
+        center, generators, piece = _exact(zonotope.center), _exact(zonotope.generators), self.piece
+        if self.vector is None:
+            assert isinstance(piece, Polyhedron)
+            A = _exact(piece.A)
+            return bool((A @ center + np.abs(A @ generators).sum(axis=1) < _exact(piece.b)).all())
+        vector = _exact(self.vector)
+        if isinstance(piece, Zonotope):
+            reach = np.abs(vector @ np.hstack([generators, _exact(piece.generators)])).sum()
+            return bool(vector @ (center - _exact(piece.center)) > reach)
+        normal = vector @ _exact(piece.A)
+        gap = normal @ center - vector @ _exact(piece.b) - np.abs(normal @ generators).sum()
+        return bool((vector >= 0).all() and gap > 0)
+
+
+def _exact(array: Array) -> Any:
+    return np.frompyfunc(Fraction, 1, 1)(array)

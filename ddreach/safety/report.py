@@ -1,0 +1,86 @@
+"""The verdict, with its evidence."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ..arrays import Array
+from ..sets.zonotope import Basis
+from ..text import Printed, aligned, bulleted, indented, listed, printable, rounded, wrapped
+from .certificate import Certificate
+from .counterexample import Counterexample
+
+Verdict = Literal["safe", "counterexample", "inconclusive"]
+
+_SHOWN_STATES = 12
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report(Printed):
+    """The result of ``check``. It has no truth value: compare ``verdict`` with "safe".
+
+    ``step`` is the first step that is not proved safe, and ``unproved`` names the regions that
+    fail there. ``margins`` has one entry for each step: a lower bound on the distance to danger,
+    0 where the step is not proved, and inf where no region applies. Unless the verdict is safe,
+    ``width_shares`` splits the width at ``step`` by cause, and ``advice`` says what would help.
+    """
+
+    verdict: Verdict
+    basis: Basis
+    assumptions: tuple[str, ...]
+    step: int | None
+    counterexample: Counterexample | None
+    certificates: tuple[Certificate, ...]
+    margins: Array
+    unproved: tuple[str, ...]
+    width_shares: dict[str, Array] | None
+    advice: tuple[str, ...]
+    state_names: tuple[str, ...]
+
+    def __bool__(self) -> bool:
+        raise TypeError('A report has no truth value. Test `report.verdict == "safe"`.')
+
+    def __repr__(self) -> str:
+        estimate = " This rests on an estimate: see the assumptions." * (self.basis == "empirical")
+        parts = [
+            f"Verdict: {self.verdict} ({self.basis})",
+            wrapped(self._finding() + estimate, "  "),
+        ]
+        if self.width_shares and self.step:
+            parts += [f"Where the width at step {self.step} comes from:", indented(self._shares())]
+        if self.advice:
+            parts += ["What would help:", bulleted(self.advice)]
+        return "\n".join([*parts, "Assumptions:", bulleted(self.assumptions)])
+
+    def _finding(self) -> str:
+        if self.verdict == "safe":
+            step = int(np.argmin(self.margins))
+            margin = rounded(self.margins[step], 4, up=False)
+            return (
+                f"Proved at every step checked, with a margin of at least {margin} (step {step})."
+            )
+        first = f"Step {self.step} is the first that is not proved safe"
+        first += f", for {', '.join(map(repr, self.unproved))}." if self.unproved else "."
+        if (run := self.counterexample) is None:
+            return f"{first} No run that violates a condition was found: the sets may be too large."
+        if run.step == 0:
+            return f"The initial set holds {listed(run.states[0])}, which violates {run.name!r}."
+        return (
+            f"{first} A model that meets the assumptions goes from {listed(run.states[0])} to "
+            f"{listed(run.states[-1])} at step {run.step}, which violates {run.name!r}. The data "
+            "cannot rule this run out. That does not prove that the real machine does it."
+        )
+
+    def _shares(self) -> str:
+        assert self.width_shares is not None
+        shares = {
+            c: s for c, s in self.width_shares.items() if c != "reduction" or s.max() >= 0.005
+        }
+        rows = [(printable(name), [i]) for i, name in enumerate(self.state_names)]
+        if len(rows) > _SHOWN_STATES:
+            rows = [("mean", list(range(len(rows))))]
+        table = [[name, *(f"{s[at].mean():.0%}" for s in shares.values())] for name, at in rows]
+        return aligned([["", *shares], *table])
