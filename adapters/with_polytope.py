@@ -10,16 +10,20 @@ from typing import Any
 import numpy as np
 
 from ddreach import DDReachError, Polyhedron, Region, Zonotope
-from ddreach.arrays import Array
+from ddreach.arrays import Array, Mask
 from ddreach.sets import faces
 from ddreach.tolerances import LOGGED
 
 from .budget import DEFAULT_BUDGET, as_budget, fitting_normals, fitting_vertices, warn_outer
-from .outer import as_convertible, both_ways, magnitudes, offsets, outer_normals
+from .outer import as_convertible, both_ways, magnitudes, offsets, outer_normals, radii
 
 # polytope calls a set empty unless it holds a ball of radius 1e-7, and its solver may err by as
 # much again. These tolerances are absolute because polytope's are.
 _THICKNESS = 2.5e-7
+
+# Its solver also loses some sets that are 1e8 times as long, or as far out, as they are thick.
+# Those are thickened to the first of these shares of their coordinates at which it finds them.
+_SHARES = (0, 1e-13, 1e-12, 1e-11, 1e-10, 1e-9, 1e-8, 1e-7, 1e-6, 1e-5)
 
 # Its solver takes a bound of this size for infinity.
 _INFINITE = 1e20
@@ -36,10 +40,10 @@ def to_polytope(zonotope: Zonotope, max_facets: int = DEFAULT_BUDGET) -> Any:
     It is exact if the facets fit ``max_facets``, and then carries its vertices where they are
     few. Otherwise each facet touches the zonotope, the bounds along the axes are exact, and an
     ``OuterApproximationWarning`` says so. A set too thin for polytope's ``intersect`` is
-    thickened to 2.5e-7 on each side.
+    thickened until it is found, in most cases to 2.5e-7 on each side.
 
-    >>> to_polytope(dd.Zonotope.from_bounds([0, 0], [2, 1])).b
-    array([1., 0., 2., 0.])
+    >>> [1.5, 0.5] in to_polytope(dd.Zonotope.from_bounds([0, 0], [2, 1]))
+    True
     """
     zonotope = as_convertible(zonotope)
     budget = as_budget(max_facets, "max_facets", 2 * zonotope.dim)
@@ -48,25 +52,53 @@ def to_polytope(zonotope: Zonotope, max_facets: int = DEFAULT_BUDGET) -> Any:
             f"This zonotope reaches {_INFINITE:g}, which polytope takes for infinity: it would "
             "call the set empty. Use fewer steps or other units."
         )
-    normals, outer, thin = _normals(zonotope, budget)
+    library = _import_polytope()
+    for share in _SHARES:
+        thickness = max(_THICKNESS, share * magnitudes(zonotope).max())
+        normals, outer, thin = _normals(zonotope, budget, thickness)
+        A = both_ways(normals)
+        least = A @ zonotope.center + _least_reach(zonotope, A, thickness)
+        b = np.maximum(offsets(zonotope, A), least)
+        if _is_seen(library, zonotope, A, b):
+            break
+    else:
+        raise DDReachError(
+            "polytope would call this set empty, because its solver fails on these numbers. Shift "
+            "and scale the states to sizes near 1, or use to_cdd."
+        )
     if outer:
         warn_outer("max_facets", budget)
-    A = both_ways(normals)
-    b = np.maximum(offsets(zonotope, A), A @ zonotope.center + _least_reach(zonotope, A))
     vertices = None if outer or thin else fitting_vertices(zonotope, _CHEAP_VERTICES)
     # The rows are unit already, and normalising again would round the offsets inwards.
-    return _import_polytope().Polytope(A, b, vertices=vertices, normalize=False)
+    return library.Polytope(A, b, vertices=vertices, normalize=False)
 
 
-def _least_reach(zonotope: Zonotope, normals: Array) -> Array:
-    return _THICKNESS + LOGGED * (np.abs(normals) @ magnitudes(zonotope))
+def _is_seen(library: ModuleType, zonotope: Zonotope, A: Array, b: Array) -> bool:
+    """Ask polytope whether it finds the set, alone and inside boxes, as ``intersect`` will."""
+    if (b - A @ zonotope.center).min() > _SHARES[-1] * magnitudes(zonotope).max():
+        return True
+    axes = both_ways(np.eye(zonotope.dim))
+    tight = zonotope.support(axes)
+    trials = [(A, b)] + [
+        (np.vstack([A, axes]), np.append(b, tight + 1 + room * np.repeat(radii(zonotope), 2)))
+        for room in (0, 1)
+    ]
+    return all(library.is_fulldim(library.Polytope(*trial)) for trial in trials)
 
 
-def _normals(zonotope: Zonotope, budget: int) -> tuple[Array, bool, bool]:
+def _least_reach(zonotope: Zonotope, normals: Array, thickness: float) -> Array:
+    return thickness + LOGGED * (np.abs(normals) @ magnitudes(zonotope))
+
+
+def _normals(zonotope: Zonotope, budget: int, thickness: float) -> tuple[Array, bool, bool]:
     """Return unit normals, whether they miss facets, and whether the set must be thickened."""
+
+    def too_thin(rows: Array) -> Mask:
+        return faces.reaches(rows, generators) < _least_reach(zonotope, rows, thickness)
+
     generators, axes = zonotope.generators, np.eye(zonotope.dim)
     principal = np.linalg.svd(generators, full_matrices=generators.shape[1] < zonotope.dim)[0].T
-    is_thin = faces.reaches(principal, generators) < _least_reach(zonotope, principal)
+    is_thin = too_thin(principal)
     thin, thick = principal[is_thin], principal[~is_thin]
     if not len(thick):
         return axes, False, True
@@ -80,8 +112,7 @@ def _normals(zonotope: Zonotope, budget: int) -> tuple[Array, bool, bool]:
         # The axes keep the set bounded if `reduce` drops a row.
         missing = axes[np.abs(normals).max(axis=0) < 1]
         normals = np.vstack([normals, missing])[: budget // 2]
-    narrow = (faces.reaches(normals, generators) < _least_reach(zonotope, normals)).any()
-    return normals, False, bool(narrow)
+    return normals, False, bool(too_thin(normals).any())
 
 
 def _nearly_parallel(normals: Array) -> bool:

@@ -15,7 +15,6 @@ import numpy as np
 from ddreach import Zonotope
 from ddreach.arrays import Array
 from ddreach.sets import faces
-from ddreach.tolerances import BOUNDARY
 
 from .. import describe, outer
 from ..budget import fitting_normals
@@ -27,6 +26,7 @@ MARK = "* Written by ddreach"
 
 _BITS = 62
 _GRID = 2.0**-_BITS
+_NEGLIGIBLE = 1e-9  # growth by this share of the set still counts as rounding
 _LONGEST_NAME = 60  # cddlib reads words into a buffer of fixed size
 
 
@@ -67,7 +67,7 @@ def _padded(zonotope: Zonotope, margin: Array) -> Zonotope:
     frame = faces.span(zonotope.generators)
     # These factors of the generators reach any point of the box. Twice that covers all rounding.
     share = 2 * (np.abs(frame.generators.T @ frame.inward) @ margin).max(initial=0.0)
-    if 0 < len(frame.inward) == np.count_nonzero(margin) and share < BOUNDARY:
+    if 0 < len(frame.inward) == np.count_nonzero(margin) and share < _NEGLIGIBLE:
         return Zonotope(zonotope.center, zonotope.generators * (1 + share))
     return zonotope + Zonotope.from_bounds(-margin, margin)
 
@@ -85,7 +85,7 @@ def _bits(zonotope: Zonotope) -> int:
 def _is_coarse(zonotope: Zonotope) -> bool:
     """Tell whether the grid is too coarse for the narrowest state to count as mere rounding."""
     radii = outer.radii(zonotope)
-    return bool(_GRID * max(radii.max(), 1) > BOUNDARY * radii[radii > 0].min(initial=np.inf))
+    return bool(_GRID * max(radii.max(), 1) > _NEGLIGIBLE * radii[radii > 0].min(initial=np.inf))
 
 
 def _on_grid(values: Array, rounded: Callable[[Array], Array]) -> Array:
