@@ -7,6 +7,8 @@ from .budget import OuterApproximationWarning
 from .enclosing import enclosing_zonotope
 from .files import export_sets, load_sets, read_set
 from .logs import read_log
+from .plots import plot
+from .scenarios import check_many
 from .state_space import from_state_space
 from .with_cdd import from_cdd, to_cdd
 from .with_polytope import from_polytope, to_polytope
@@ -15,6 +17,7 @@ from .with_zonoopt import from_zonoopt, to_zonoopt
 
 __all__ = [
     "OuterApproximationWarning",
+    "check_many",
     "enclosing_zonotope",
     "export_sets",
     "from_cdd",
@@ -23,6 +26,7 @@ __all__ = [
     "from_state_space",
     "from_zonoopt",
     "load_sets",
+    "plot",
     "read_log",
     "read_set",
     "to_cdd",

@@ -25,7 +25,7 @@ from .reach_sets import ReachSets
 from .sets import reduction
 from .sets.zonotope import Zonotope, as_zonotope, unchecked, weakest
 
-Inputs = Zonotope | Sequence[Zonotope] | ArrayLike | None
+Inputs = Zonotope | Sequence[Zonotope | None] | ArrayLike | None
 
 
 def reach(

@@ -1,0 +1,5 @@
+"""Pictures of reach sets, drawn with Matplotlib."""
+
+from .axes import plot
+
+__all__ = ["plot"]

@@ -1,0 +1,5 @@
+"""The TOML problem file."""
+
+from .load import Problem, load_problem
+
+__all__ = ["Problem", "load_problem"]

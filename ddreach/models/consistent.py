@@ -115,7 +115,7 @@ class ConsistentModels:
         levels = np.array([row.deepest().upper for row in self.rows]) * self._tolerance
         needed = levels * self.extents
         lead = "No model fits the data within this noise bound, so any guarantee would be vacuous."
-        tail = 'Add a margin, or use noise = "estimate"; or check the log and the kind of model.'
+        tail = 'Leave a margin on it, or use noise = "estimate". Check the log and the model too.'
         if frame.is_box:
             radii, stated = np.abs(frame.basis) @ needed, np.abs(frame.generators).sum(axis=1)
             fitting = np.abs(frame.basis) @ (levels <= self._tolerance**2) > 0

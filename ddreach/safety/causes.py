@@ -10,8 +10,8 @@ from ..reach_sets import ReachSets
 _ADVICE = {
     "initial set": "Most of the width comes from the initial set: narrow it, or check it in parts.",
     "inputs": "Most of the width comes from the inputs: narrow their set, or vary it by step.",
-    "noise": "Most of the width comes from the noise: more data will not help. A tighter bound, if "
-    "it is true, or a kind of model that explains more would.",
+    "noise": "Most of the width comes from the noise: more data will not shrink that part. State a "
+    "tighter bound, if it is true, or use a kind of model that explains more.",
     "model": "Most of the width comes from what the data leave open about the model: record more "
     "runs, near these states and with varied inputs, or tighten the noise bound.",
     "reduction": "Most of the width comes from order reduction: raise `max_order`.",
@@ -56,7 +56,7 @@ def advice(sets: ReachSets, shares: dict[str, Array] | None) -> tuple[str, ...]:
         if means[cause] > 0:
             most = "Most" if means[cause] > 0.5 else "The largest part"
             sentences.append(_ADVICE[cause].replace("Most", most))
-            sentences += getattr(sets.model, "_hints", ()) if means["model"] > 0.25 else ()
+            sentences += getattr(sets.model, "_hints", ()) if cause == "model" else ()
     if sets.leaves_data_at is not None:
         sentences.append(
             f"The sets leave the region that the data cover at step {sets.leaves_data_at}, so the "

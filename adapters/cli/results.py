@@ -1,0 +1,108 @@
+"""What ``verify`` and ``reach`` print: a summary for people, or one JSON object."""
+
+from __future__ import annotations
+
+import json
+import math
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import ddreach as dd
+from ddreach.reach_sets import bounds_table
+from ddreach.text import bulleted, indented, plural, printable, wrapped
+
+from ..problem import Problem
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Results:
+    problem: Problem
+    sets: dd.ReachSets
+    report: dd.Report | None
+    validation: dd.Validation | None
+    warnings: list[str]
+    saved: list[Path]
+
+    def summary(self) -> str:
+        data, report = self.problem.data, self.report
+        facts = f"{plural(len(data), 'transition')} in {plural(len(data.run_lengths), 'run')}"
+        head = [f"Data: {facts}; {self.problem.kind} model", bulleted(data.notes)]
+        if self.validation is not None:
+            coverage = f"Coverage on held-out data: {self.validation!r}."
+            head.append(wrapped(coverage))
+        table = bounds_table(self.sets, also=None if report is None else report.step)
+        ending = f"Basis: {self.sets.basis}\nAssumptions:\n{bulleted(self.sets.assumptions)}"
+        parts = [
+            "\n".join(filter(None, head)),
+            f"Bounds, rounded outwards:\n{indented(table)}",
+            ending if report is None else repr(report),
+            "\n".join(wrapped(warning, "Warning: ") for warning in self.warnings),
+            "\n".join(f"Saved {printable(str(path))}" for path in self.saved),
+        ]
+        return "\n\n".join(filter(None, parts))
+
+    def as_json(self) -> str:
+        data, sets, report = self.problem.data, self.sets, self.report
+        steps = [
+            {"step": step, "lower": lower, "upper": upper}
+            for step, (lower, upper) in enumerate(zip(*sets.bounds(), strict=True))
+        ]
+        document: dict[str, Any] = {
+            "format": FORMAT,
+            "verdict": None if report is None else report.verdict,
+            "basis": sets.basis if report is None else report.basis,
+            "assumptions": sets.assumptions,
+            "transitions": len(data),
+            "states": data.state_names,
+            "inputs": data.input_names,
+            "noise": _set(sets.model.noise),  # type: ignore[union-attr]
+            "leaves_data_at": sets.leaves_data_at,
+            "validation": None if self.validation is None else asdict(self.validation),
+            "notes": data.notes,
+            "warnings": self.warnings,
+            "steps": steps,
+        }
+        if report is not None:
+            for entry, margin in zip(steps, report.margins, strict=True):
+                entry["margin"] = margin
+            document |= _evidence(report)
+        return json.dumps(_plain(document), allow_nan=False)
+
+
+def _evidence(report: dd.Report) -> dict[str, Any]:
+    run = report.counterexample
+    pieces = {id(proof.piece): proof.piece for proof in report.certificates}
+    index = {key: position for position, key in enumerate(pieces)}
+    return {
+        "step": report.step,
+        "unproved": report.unproved,
+        "counterexample": None if run is None else {"step": run.step, **asdict(run)},
+        "width_shares": report.width_shares,
+        "advice": report.advice,
+        "pieces": [_set(piece) for piece in pieces.values()],
+        "certificates": [
+            vars(proof) | {"piece": index[id(proof.piece)]} for proof in report.certificates
+        ],
+    }
+
+
+def _set(piece: dd.Polyhedron | dd.Zonotope) -> dict[str, Any]:
+    if isinstance(piece, dd.Polyhedron):
+        return {"A": piece.A, "b": piece.b}
+    return {"center": piece.center, "generators": piece.generators}
+
+
+def _plain(value: Any) -> Any:
+    """Turn arrays into lists, and infinity, which JSON lacks, into null."""
+    if isinstance(value, np.ndarray):
+        return value.tolist() if np.isfinite(value).all() else _plain(value.tolist())
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,111 @@
+"""``ddreach verify`` and ``ddreach reach``."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import ddreach as dd
+from ddreach.text import printable
+
+from ..files import export_sets
+from ..output import require_writable, write_files
+from ..problem import Problem, load_problem
+from ..problem.sets import state_indices
+from .holdout import validate_on_holdout
+from .picture import picture_format, render
+from .results import Results
+
+EXIT_STATUS = {"safe": 0, "counterexample": 3, "inconclusive": 4}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="a TOML problem file")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("--plot", type=Path, metavar="PICTURE", help="save a .png, .pdf or .svg")
+    parser.add_argument(
+        "--export", type=Path, metavar="FOLDER", help="save the sets as JSON, cdd and GeoJSON files"
+    )
+    parser.add_argument(
+        "--dims",
+        nargs="+",
+        metavar="STATE",
+        help="one or two states for the picture and the GeoJSON, by name or by number from 0",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.plot:
+        picture_format(args.plot)
+    problem = load_problem(args.file)
+    verifying = args.command == "verify"
+    if verifying and not (problem.unsafe or problem.safe):
+        raise dd.DDReachError(
+            f"{args.file}: There is nothing to check. Add an [[unsafe]] or a [[safe]] table, or "
+            "use `ddreach reach` for the sets alone."
+        )
+    dims = _dims(args.dims, problem)
+    for target in filter(None, [args.plot, args.export and args.export / "sets.json"]):
+        require_writable(target, problem.files)
+
+    model = problem.fit(problem.data)
+    validation, warnings = (
+        validate_on_holdout(problem) if model.basis == "empirical" else (None, [])
+    )
+    try:
+        sets = dd.reach(
+            model, problem.initial, problem.inputs, len(problem.inputs), problem.max_order
+        )
+        report = dd.check(sets, problem.unsafe, problem.safe) if verifying else None
+    except dd.SetOverflowError as overflow:
+        if not verifying:
+            raise
+        sets, report = overflow.sets, _check_until_overflow(overflow.sets, problem)
+        warnings.append(str(overflow))
+
+    picture = {args.plot: render(problem, sets, report, dims, args.plot)} if args.plot else {}
+    if args.export:
+        export_sets(sets, args.export, dims, protect=problem.files)
+    write_files(picture, problem.files)
+    results = Results(
+        problem, sets, report, validation, warnings, [*picture, *filter(None, [args.export])]
+    )
+    print(results.as_json() if args.json else results.summary())
+    for warning in warnings if args.json else []:
+        print(f"ddreach: warning: {printable(warning)}", file=sys.stderr)
+    return 0 if report is None else EXIT_STATUS[report.verdict]
+
+
+def _dims(words: list[str] | None, problem: Problem) -> list[int] | None:
+    if words is None:
+        return None
+    names = problem.data.state_names
+    keys = [int(word) if word.isdecimal() and word not in names else word for word in words]
+    try:
+        if len(keys) > 2:
+            raise dd.DDReachError(f"Give one or two states, not {len(keys)}.")
+        return state_indices(keys, names)
+    except dd.DDReachError as error:
+        raise dd.DDReachError(f"--dims: {error}") from None
+
+
+def _check_until_overflow(sets: dd.ReachSets, problem: Problem) -> dd.Report:
+    """Check the steps that exist. The others have no sets, so the verdict is never safe."""
+    last = len(sets) - 1
+
+    def shortened(regions: list[dd.Region]) -> list[dd.Region]:
+        ranges = [region.steps or (0, last) for region in regions]
+        return [
+            dd.Region(region, steps=(first, min(final, last)))
+            for region, (first, final) in zip(regions, ranges, strict=True)
+            if first <= last
+        ]
+
+    unsafe, safe = shortened(problem.unsafe), shortened(problem.safe)
+    everywhere = dd.Polyhedron([[0] * sets.dim], [1])
+    report = dd.check(sets, unsafe, safe or ([] if unsafe else everywhere))
+    if report.verdict != "safe":
+        return report
+    return replace(report, verdict="inconclusive", step=last + 1)

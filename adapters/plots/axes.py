@@ -1,0 +1,185 @@
+"""Reach sets, regions and a counterexample on one pair of axes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import ddreach as dd
+from ddreach.arrays import Array, positive
+from ddreach.reach_sets import as_reach_sets
+from ddreach.sets.region import as_regions
+from ddreach.text import printable
+
+from ..problem.sets import state_indices
+from .shadows import Window
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Regions are shown up to this many times the extent of the sets away.
+_REACH = 12
+_MAX_OUTLINES = 1000
+_COLORS = {"unsafe": "#c0392b", "safe": "#27864a"}
+
+
+def plot(
+    sets: Iterable[dd.Zonotope] | dd.Zonotope,
+    dims: Iterable[int | str] | int | str = (0, 1),
+    unsafe: Any = None,
+    ax: Axes | None = None,
+    *,
+    safe: Any = None,
+    counterexample: dd.Counterexample | None = None,
+    label: str | None = None,
+    color: Any = None,
+) -> Axes:
+    """Draw the projections on two states, or the bounds of one state against the step.
+
+    ``dims`` holds numbers or names; a system with one state needs none. The sets are coloured by
+    step, unless ``color`` gives one colour, to tell several calls on the same axes apart. The
+    legend marks each region that is only a projection, since overlap with it proves nothing.
+    """
+    sets = as_reach_sets(sets)
+    keys = [dims] if isinstance(dims, str) or not isinstance(dims, Iterable) else list(dims)
+    keys = [int(key) if isinstance(key, np.integer) else key for key in keys]
+    if len(keys) > 2:
+        raise dd.DDReachError(f"`dims` must name one or two states, not {len(keys)}.")
+    chosen = tuple(
+        state_indices([0] if (sets.dim, keys) == (1, [0, 1]) else keys, sets.state_names)
+    )
+    roles = {"unsafe": unsafe, "safe": safe}
+    regions = [
+        (role, region) for role in roles for region in as_regions(roles[role], role, sets.dim)
+    ]
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(layout="constrained")[1]
+
+    lower, upper = (end[:, chosen] for end in sets.bounds())
+    label = f"{printable(label or 'reach sets').lstrip('_')} ({sets.basis})"
+    if len(chosen) == 2:
+        _draw_outlines(ax, sets, chosen, label, color)
+    else:
+        _draw_bounds(ax, lower[:, 0], upper[:, 0], label, color or "#2c6fad")
+    low, high = lower.min(axis=0), upper.max(axis=0)
+    radius = np.where(high > low, (high - low) / 2, positive(np.abs(high)) / 10)
+    window = Window(chosen, (low + high) / 2, _REACH * radius)
+    for role, region in regions:
+        _draw_region(ax, window, region, role, len(sets) - 1)
+    if counterexample is not None:
+        run = _points(counterexample.states[:, chosen], np.arange(len(counterexample.states)))
+        ax.plot(*run.T, ".-", color="black", linewidth=1.2, label="counterexample", zorder=5)
+        ax.plot(*run[-1], "x", color="black", markersize=9, markeredgewidth=2, zorder=5)
+
+    names = ["step", *(printable(sets.state_names[i]) for i in chosen)]
+    ax.set_xlabel(names[-2], parse_math=False, usetex=False)
+    ax.set_ylabel(names[-1], parse_math=False, usetex=False)
+    ax.margins(0.06)
+    ax.autoscale_view()
+    add_legend(
+        ax, *ax.get_legend_handles_labels(), loc="best" if len(sets) < 200 else "upper right"
+    )
+    return ax
+
+
+def add_legend(parent: Any, handles: Any, labels: Any, **placement: Any) -> None:
+    for text in parent.legend(handles, labels, fontsize="small", **placement).get_texts():
+        text.set(parse_math=False, usetex=False)
+
+
+def _draw_outlines(
+    ax: Axes, sets: dd.ReachSets, dims: tuple[int, ...], label: str, color: Any
+) -> None:
+    from matplotlib import colormaps
+    from matplotlib.collections import PolyCollection
+    from matplotlib.colors import to_rgba
+
+    last = len(sets) - 1
+    steps = np.unique(np.linspace(0, last, _MAX_OUTLINES).round().astype(int))
+    if len(steps) < len(sets):
+        label += f", {len(steps):,} of {len(sets):,} steps"
+    shades = [color or colormaps["viridis"](0.88 * step / max(last, 1)) for step in steps]
+    outlines = [sets[step].project(dims).vertices() for step in steps]
+    fills = [to_rgba(shade, 0.1 if color else 0.22) for shade in shades]
+    # Later sets tend to be larger, so they go underneath.
+    ax.add_collection(
+        PolyCollection(
+            outlines[::-1], facecolors=fills[::-1], edgecolors=shades[::-1], linewidths=1
+        )
+    )
+    for outline, shade in zip(outlines, shades, strict=True):
+        if len(outline) == 1 or (outline is outlines[0] and not np.ptp(outline, axis=0).any()):
+            ax.plot(*outline[0], "o", color=shade, markersize=3)
+    for index in [0] if color or not last else [0, -1]:
+        text = label if color or not last else f"{label}, step {steps[index]}"
+        _key(ax, text, facecolor=fills[index], edgecolor=shades[index])
+
+
+def _draw_bounds(ax: Axes, lower: Array, upper: Array, label: str, color: Any) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    steps = np.arange(len(lower))
+    ax.fill_between(steps, lower, upper, color=color, alpha=0.25, linewidth=0, label=label)
+    for end in (lower, upper):
+        ax.plot(steps, end, ".-" if len(steps) <= 60 else "-", color=color, linewidth=1)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+
+
+def _draw_region(ax: Axes, window: Window, region: dd.Region, role: str, last: int) -> None:
+    import shapely
+    from matplotlib.colors import to_rgba
+    from matplotlib.patches import PathPatch
+    from matplotlib.path import Path
+
+    outlines, projected = window.shadows(region)
+    name = printable(str(region.name))
+    label = name if name.startswith(f"{role} set") else f"{role}: {name}"
+    if region.steps is not None:
+        label += ", at steps {} to {} only".format(*region.steps)
+    if projected and any(map(window.fills, outlines)):
+        _key(ax, f"{label} (depends on other states: not drawn)", fill=False, linewidth=0)
+        return
+    if projected:
+        caution = (
+            "overlap here is no collision" if role == "unsafe" else "inside here proves nothing"
+        )
+        label += f" (projection: {caution})"
+    style = {
+        "facecolor": to_rgba(_COLORS[role], 0.08 if projected or role == "safe" else 0.25),
+        "edgecolor": _COLORS[role],
+        "linestyle": "--" if projected else "-",
+        "zorder": 0.5,
+    }
+    _key(ax, label + " (out of view)" * (not outlines), **style)
+    first, final = region.steps or (0, last)
+    shapes = []
+    for outline in outlines:
+        shown = window.worth_showing(outline)
+        ax.update_datalim(_points(shown, np.full(len(shown), first)))
+        if len(window.dims) == 1:
+            ends = (first - 0.3, final + 0.3) if region.steps else (-last - 1, 2 * last + 1)
+            outline = np.array([(end, value) for end in ends for value in outline[:, 0]])
+        shapes.append(shapely.multipoints(outline).convex_hull)
+        if np.ptp(outline / window.radius, axis=0).max() < 1e-6:
+            ax.plot(*outline[0], "o", color=_COLORS[role], markersize=4)
+    # The pieces overlap by a hair, so their union has no seams.
+    for shape in shapely.get_parts(shapely.orient_polygons(shapely.union_all(shapes))):
+        rings = shapely.get_rings(shape) if shape.area else [shape]
+        paths = [Path(shapely.get_coordinates(ring), closed=bool(shape.area)) for ring in rings]
+        # Unlike add_patch, this leaves the view alone.
+        ax.add_artist(PathPatch(Path.make_compound_path(*paths), **style))
+
+
+def _points(values: Array, steps: Array) -> Array:
+    return values if values.shape[1] == 2 else np.column_stack([steps, values])
+
+
+def _key(ax: Axes, label: str, **style: Any) -> None:
+    """Add an entry to the legend, with nothing on the axes."""
+    from matplotlib.patches import Polygon
+
+    ax.add_artist(Polygon(np.zeros((0, 2)), label=label, **style))

@@ -1,0 +1,197 @@
+"""From a problem file to data, a fit and the question. All is checked before anything is fitted."""
+
+from __future__ import annotations
+
+import inspect
+import math
+import re
+import tomllib
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import ddreach as dd
+from ddreach.arrays import as_count, as_number
+from ddreach.limits import MAX_STEPS, require_at_most
+from ddreach.reach import inputs_by_step, require_room
+
+from ..files.text import naming, read_text
+from ..logs import find_files, read_log
+from . import sets
+from .table import Table
+
+_FITS: dict[str, Callable[..., dd.Model]] = {
+    "linear": dd.fit_linear,
+    "polynomial": dd.fit_polynomial,
+    "lipschitz": dd.fit_lipschitz,
+}
+_FORMAT = 1
+_MAX_BYTES = 2**26
+
+
+@dataclass(frozen=True)
+class Problem:
+    data: dd.Trajectories
+    kind: str
+    arguments: dict[str, Any]
+    initial: dd.Zonotope
+    inputs: tuple[dd.Zonotope | None, ...]
+    max_order: float | None
+    unsafe: list[dd.Region]
+    safe: list[dd.Region]
+    files: list[Path]  # everything that was read, and must never be overwritten
+
+    def fit(self, data: dd.Trajectories) -> dd.Model:
+        with Table({}, "[model]", ()).blamed():
+            return _FITS[self.kind](data, **self.arguments)
+
+
+def load_problem(path: Path) -> Problem:
+    with naming(path):
+        return _problem(_document(path), path)
+
+
+def _document(path: Path) -> dict[str, Any]:
+    if path.is_file() and path.stat().st_size > _MAX_BYTES:
+        raise dd.DDReachError("This is too large for a problem file. Is it the log?")
+    text = re.sub(r"\r+\n|\r", "\n", read_text(path)).rstrip("\x1a")
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        found = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
+        hint = "A problem file is TOML; `ddreach inspect LOG --starter FILE` writes one."
+        if "\\" in line:
+            hint = "Write paths with / in place of \\."
+        elif re.search("[“”„‘’]", line):
+            hint = 'Use straight quotes (").'
+        raise dd.DDReachError(f"{error}{f': {line[:80]}' * bool(line)}. {hint}") from None
+
+
+def _problem(document: dict[str, Any], path: Path) -> Problem:
+    top = Table(document, "The file", ("data", "model", "reach", "unsafe", "safe", "format"))
+    if "format" in top and (top.entries["format"], type(top.entries["format"])) != (_FORMAT, int):
+        raise top.wrong("format", f"{_FORMAT} for this version of ddreach")
+    log_keys = ["files", *_parameters(read_log)]
+    source = Table(top.need("data", "a [data] table that names the log"), "[data]", log_keys)
+    kind, model = _model_table(top.need("model", "a [model] table with the noise bound"))
+    question = Table(
+        top.need("reach", "a [reach] table with the initial set and the steps"),
+        "[reach]",
+        ("initial", "inputs", "steps", "max_order"),
+    )
+    regions = {role: _region_tables(top, role) for role in ("unsafe", "safe")}
+    steps, order = _horizon(question)
+    noise = model.need("noise", '{ lower, upper }, { center, generators } or "estimate"')
+    start = question.need("initial", "the set of initial states")
+
+    data, files = _read(source, path.parent)
+    n = data.state_dim
+    arguments = {key: value for key, value in model.entries.items() if key != "kind"}
+    if not isinstance(noise, str):
+        arguments["noise"] = sets.noise(noise, "[model] noise", n)
+    elif noise != "estimate":
+        raise model.wrong("noise", '{ lower, upper }, { center, generators } or "estimate"')
+    if "measurement_noise" in model:
+        errors = arguments["measurement_noise"]
+        arguments["measurement_noise"] = sets.noise(errors, "[model] measurement_noise", n)
+    if "prior" in model:
+        arguments["prior"] = sets.prior(arguments["prior"], "[model] prior", n)
+
+    initial = sets.zonotope(start, "[reach] initial", n, "state")
+    inputs = _inputs(question, data.input_dim, steps)
+    with question.blamed():
+        require_room(initial, inputs, order or math.inf)
+    found: dict[str, list[dd.Region]] = {"unsafe": [], "safe": []}
+    for role, tables in regions.items():
+        for index, table in enumerate(tables, 1):
+            label = f"{role} set" + f" {index}" * (len(tables) > 1)
+            region, named = sets.region(table, data.state_names, path.parent, label)
+            if region.steps is not None and region.steps[1] > steps:
+                raise table.wrong("steps", f"[first, last] within the {steps} steps of [reach]")
+            found[role].append(region)
+            files += named
+    return Problem(
+        data,
+        kind,
+        arguments,
+        initial,
+        inputs,
+        order,
+        found["unsafe"],
+        found["safe"],
+        [path, *files],
+    )
+
+
+def _parameters(function: Callable[..., Any]) -> list[str]:
+    return list(inspect.signature(function).parameters)[1:]
+
+
+def _model_table(entries: Any) -> tuple[str, Table]:
+    keys = dict.fromkeys(["kind", *(key for fit in _FITS.values() for key in _parameters(fit))])
+    table = Table(entries, "[model]", keys)
+    kind = table.entries.get("kind", "linear")
+    if not isinstance(kind, str) or kind not in _FITS:
+        raise table.wrong("kind", " or ".join(f'"{name}"' for name in _FITS))
+    Table(entries, f'[model] of kind "{kind}"', ["kind", *_parameters(_FITS[kind])])
+    return kind, table
+
+
+def _region_tables(top: Table, role: str) -> list[Table]:
+    value = top.entries.get(role, [])
+    entries = value if isinstance(value, list) else [value]
+    return [
+        Table(entry, f"[[{role}]]" + f" number {index}" * (len(entries) > 1), sets.REGION_KEYS)
+        for index, entry in enumerate(entries, 1)
+    ]
+
+
+def _horizon(question: Table) -> tuple[int, float | None]:
+    steps = question.need("steps", "the number of steps")
+    order = question.entries.get(
+        "max_order", inspect.signature(dd.reach).parameters["max_order"].default
+    )
+    with question.blamed():
+        require_at_most(as_count(steps, "steps"), MAX_STEPS, "`steps`", "Use fewer.")
+        return steps, None if order == math.inf else as_number(order, "max_order", 1)
+
+
+def _read(source: Table, base: Path) -> tuple[dd.Trajectories, list[Path]]:
+    source.need("files", "the paths of the log, relative to this file")
+    source.need("states", "the columns that hold the states")
+    options, files = dict(source.entries), []
+    for key in ("files", "input_files"):
+        if key in options:
+            with source.blamed(key):
+                options[key] = find_files(options[key], base)
+            files += options[key]
+    with source.blamed(), warnings.catch_warnings():
+        # The same sentences are in the notes, which the command prints.
+        warnings.simplefilter("ignore", UserWarning)
+        return read_log(options.pop("files"), **options), files
+
+
+def _inputs(question: Table, size: int, steps: int) -> tuple[dd.Zonotope | None, ...]:
+    if not size:
+        if question.entries.get("inputs", []) != []:
+            raise question.wrong("inputs", "left out, since [data] names no `inputs`")
+        return (None,) * steps
+    value = question.need("inputs", "the set of values that the inputs can take")
+    by_step = isinstance(value, list) and (
+        any(isinstance(item, list | dict) for item in value) or (size == 1 and len(value) > 1)
+    )
+    if not by_step:
+        return inputs_by_step(sets.zonotope(value, "[reach] inputs", size, "input"), steps, size)
+    # Two numbers for one input look like a range, whatever the number of steps.
+    if len(value) != steps or (len(value) == 2 and not isinstance(value[0], list | dict)):
+        raise question.wrong(
+            "inputs",
+            f"one set, such as {{ lower, upper }}, or a list of {steps} sets, one for each step",
+        )
+    return tuple(
+        sets.zonotope(item, f"[reach] inputs[{step}]", size, "input")
+        for step, item in enumerate(value)
+    )

@@ -1,0 +1,147 @@
+"""Sets as a problem file writes them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import ddreach as dd
+from ddreach.sets.region import as_step_range
+
+from ..files import read_set
+from .conditions import find_state, parse_condition
+from .table import Table, shown
+
+_FORMS = (("where",), ("lower", "upper"), ("A", "b"), ("center", "generators"), ("file",))
+REGION_KEYS = ("name", *(key for form in _FORMS for key in form), "dims", "steps")
+
+
+def zonotope(value: Any, place: str, size: int, each: str) -> dd.Zonotope:
+    """Read { lower, upper }, { center, generators }, or a point."""
+    if not isinstance(value, dict):
+        table, _, key = place.rpartition(" ")
+        if isinstance(value, str | bool):
+            raise dd.DDReachError(
+                f"{table}: `{key}` must be {{ lower, upper }}, {{ center, generators }} or a "
+                f"point, not {shown(value)}."
+            )
+        return dd.Zonotope(Table({key: value}, table, [key]).vector(key, size, each))
+    fields = Table(value, place, ("lower", "upper", "center", "generators"))
+    if _form(fields, _FORMS[1:4:2]) == "center":
+        return _generated(fields, size, each)
+    bounds = fields.vector("lower", size, each), fields.vector("upper", size, each)
+    with fields.blamed():
+        return dd.Zonotope.from_bounds(*bounds)
+
+
+def noise(value: Any, place: str, size: int) -> dd.Zonotope:
+    """Read a bound on an error. A bare number would be a point, which nobody means."""
+    bound = zonotope(value, place, size, "state")
+    if not isinstance(value, dict) and bound.center.any():
+        radii = np.abs(bound.center)
+        raise dd.DDReachError(
+            f"{place} = {shown(value)} is a single point: an error that never varies. For a bound, "
+            f"write {{ lower = {(-radii).tolist()}, upper = {radii.tolist()} }}."
+        )
+    return bound
+
+
+def prior(value: Any, place: str, states: int) -> dd.IntervalMatrix:
+    fields = Table(value, place, ("lower", "upper"))
+    expected = f"{states} rows of numbers, in the shape of [A B]"
+    ends = [fields.matrix(end, states, None, expected, infinite=True) for end in ("lower", "upper")]
+    with fields.blamed():
+        return dd.IntervalMatrix(*ends)
+
+
+def region(
+    table: Table, names: Sequence[str], base: Path, label: str
+) -> tuple[dd.Region, list[Path]]:
+    """Read an [[unsafe]] or [[safe]] table, and return the files that it names as well."""
+    name = table.entries.get("name", label)
+    if not isinstance(name, str):
+        raise table.wrong("name", "text")
+    with table.blamed():
+        steps = as_step_range(table.entries["steps"]) if "steps" in table else None
+    form, dims, files = _form(table, _FORMS), _dims(table, names), []
+    chosen = names if dims is None else [names[i] for i in dims]
+    size, each = len(chosen), "state" if dims is None else "of `dims`"
+    piece: Any
+    if form == "where":
+        piece = _conditions(table, chosen)
+    elif form == "center":
+        piece = _generated(table, size, each)
+    elif form == "lower":
+        lower, upper = (
+            table.vector(end, size, each, infinite=True) if end in table else np.full(size, far)
+            for end, far in (("lower", -np.inf), ("upper", np.inf))
+        )
+        with table.blamed():
+            piece = dd.Polyhedron.from_bounds(lower, upper)
+    elif form == "A":
+        A = table.matrix(
+            "A", None, size, f"a list of rows with one number for each {each} ({size})"
+        )
+        piece = dd.Polyhedron(A, table.vector("b", len(A), "row of `A`"))
+    else:
+        if not isinstance(table.entries["file"], str) or "\0" in table.entries["file"]:
+            raise table.wrong("file", "the path of an .ine, .ext or .geojson file")
+        files = [base / table.entries["file"]]
+        with table.blamed("file"):
+            piece = read_set(files[0])
+    with table.blamed():
+        found = dd.Region(piece, dims=dims, steps=steps, name=name)
+        if found.pieces[0].dim != size:
+            raise dd.DDReachError(
+                f"`file` holds a set of dimension {found.pieces[0].dim}, and there are {size} "
+                "states. Name the states that it is on in `dims`."
+            )
+        if isinstance(piece, dd.Polyhedron) and len(piece.b) <= 200 and piece.is_empty():
+            raise dd.DDReachError("No state meets all its conditions at once. Check their signs.")
+    return found, files
+
+
+def _form(table: Table, forms: Sequence[tuple[str, ...]]) -> str:
+    used = [form for form in forms if any(key in table for key in form)]
+    if len(used) != 1:
+        choices = "; ".join(" and ".join(f"`{key}`" for key in form) for form in used or forms)
+        raise dd.DDReachError(f"{table.place} must have exactly one of these: {choices}.")
+    return used[0][0]
+
+
+def _generated(table: Table, size: int, each: str) -> dd.Zonotope:
+    expected = f"one row for each {each} ({size}), with the generators as columns"
+    center = table.vector("center", size, each)
+    return dd.Zonotope(center, table.matrix("generators", size, None, expected))
+
+
+def _dims(table: Table, names: Sequence[str]) -> list[int] | None:
+    if "dims" not in table:
+        return None
+    value = table.entries["dims"]
+    with table.blamed("dims"):
+        return state_indices(value if isinstance(value, list) else [value], names)
+
+
+def state_indices(keys: Sequence[Any], names: Sequence[str]) -> list[int]:
+    dims = [find_state(key, names) if isinstance(key, str) else key for key in keys]
+    valid = all(type(dim) is int and 0 <= dim < len(names) for dim in dims)
+    if not (dims and valid and len(set(dims)) == len(dims)):
+        raise dd.DDReachError(
+            f"Expected different states, by name or by number from 0 to {len(names) - 1}, "
+            f"not {shown(keys)}."
+        )
+    return dims
+
+
+def _conditions(table: Table, names: Sequence[str]) -> dd.Polyhedron:
+    value = table.entries["where"]
+    texts = value if isinstance(value, list) else [value]
+    if not texts or not all(isinstance(text, str) for text in texts):
+        raise table.wrong("where", 'a list of conditions, such as ["T1 >= 60"]')
+    with table.blamed("where"):
+        rows = np.array([row for text in texts for row in parse_condition(text, names)])
+    return dd.Polyhedron(rows[:, :-1], rows[:, -1])

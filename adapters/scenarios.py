@@ -1,0 +1,117 @@
+"""One fitted model, many questions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import ddreach as dd
+from ddreach.models.base import as_model
+from ddreach.sets.region import as_regions
+
+from .progress import with_bar
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+_KEYS = ("initial", "inputs", "steps", "unsafe", "safe", "max_order", "search")
+
+# Each task carries a copy of the model, so scenarios travel in batches.
+_TASKS = 200
+
+Outcome = dd.Report | Exception
+
+
+def check_many(
+    model: dd.Model,
+    scenarios: Iterable[Any],
+    inputs: Any = None,
+    steps: int | None = None,
+    *,
+    unsafe: Any = None,
+    safe: Any = None,
+    max_order: float | None = 100,
+    search: bool = True,
+    executor: Executor | None = None,
+    progress: bool = True,
+) -> list[Outcome]:
+    """Run ``reach`` and ``check`` for each scenario, and return the reports in the same order.
+
+    A scenario is an initial set, or a dict with "initial" and any of the other arguments that it
+    overrides. A scenario that fails gets its exception in place of a report. ``executor`` is any
+    ``concurrent.futures.Executor``, such as Dask's ``client.get_executor()``; the results are
+    the same with or without. ``progress`` shows a bar if standard error is a terminal.
+
+    >>> model = dd.known_linear([[0.5]], None, dd.Zonotope([0], [[1]]))
+    >>> reports = check_many(model, [[0], [9]], steps=3, unsafe=dd.Polyhedron([[-1]], [-5]))
+    >>> [report.verdict for report in reports]
+    ['safe', 'counterexample']
+    """
+    model = as_model(model)
+    if not isinstance(scenarios, Iterable) or isinstance(scenarios, Mapping):
+        raise dd.DDReachError("`scenarios` must be a list of initial sets, or of dicts.")
+    cases = [dict(case) if isinstance(case, Mapping) else {"initial": case} for case in scenarios]
+    shared = {
+        "initial": None,
+        "inputs": inputs,
+        "steps": steps,
+        # Converted once, and here: a foreign set may not pickle.
+        "unsafe": as_regions(unsafe, "unsafe", model.state_dim),
+        "safe": as_regions(safe, "safe", model.state_dim),
+        "max_order": max_order,
+        "search": search,
+    }
+    outcomes: Iterable[Outcome]
+    if executor is None:
+        outcomes = (_check_one(model, shared | case) for case in cases)
+    else:
+        outcomes = _on_executor(executor, model, shared, cases)
+    return list(with_bar(outcomes, "Scenarios", len(cases)) if progress else outcomes)
+
+
+def _on_executor(
+    executor: Executor, model: dd.Model, shared: dict[str, Any], cases: list[dict[str, Any]]
+) -> Iterator[Outcome]:
+    def submit(batch: list[dict[str, Any]]) -> Any:
+        from concurrent.futures import Future
+
+        try:
+            return executor.submit(_check_batch, _Batch(model, [shared | case for case in batch]))
+        except Exception as error:  # a broken pool, or a scenario that does not pickle
+            failed: Future[list[Outcome]] = Future()
+            failed.set_exception(error)
+            return failed
+
+    size = max(-(-len(cases) // _TASKS), 1)
+    batches = [cases[start : start + size] for start in range(0, len(cases), size)]
+    futures = [submit(batch) for batch in batches]
+    try:
+        for batch, future in zip(batches, futures, strict=True):
+            # A batch that is lost as a whole runs again one by one, to spare its sound members.
+            retry = future.exception() is not None and len(batch) > 1
+            for done in [submit([case]) for case in batch] if retry else [future]:
+                yield from [done.exception()] if done.exception() else done.result()
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+class _Batch:
+    """Opaque, since Dask searches lists and dicts among the arguments for its own keys."""
+
+    def __init__(self, model: dd.Model, cases: list[dict[str, Any]]) -> None:
+        self.model, self.cases = model, cases
+
+
+def _check_batch(batch: _Batch) -> list[Outcome]:
+    return [_check_one(batch.model, case) for case in batch.cases]
+
+
+def _check_one(model: dd.Model, case: dict[str, Any]) -> Outcome:
+    try:
+        if unknown := [key for key in case if key not in _KEYS]:
+            raise dd.DDReachError(f"A scenario has no key {unknown[0]!r}, only {', '.join(_KEYS)}.")
+        sets = dd.reach(model, case["initial"], case["inputs"], case["steps"], case["max_order"])
+        return dd.check(sets, case["unsafe"], case["safe"], search=case["search"])
+    except Exception as error:
+        return error
