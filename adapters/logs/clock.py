@@ -16,16 +16,28 @@ TOLERANCE = 0.25
 # How far the mean steps of two runs may differ, beyond what their jitter explains.
 _SAME_PERIOD = 0.02
 
+# Fewer steps than this say little about their period and their jitter.
+TELLING = 5
+
 
 @dataclass
 class Period:
+    """The mean of the regular steps of a run or a file."""
+
     source: str
     mean: float
-    doubt: float  # how far jitter may have moved the mean
+    jitter: float  # the standard deviation of the steps, as a share of the mean
+    count: int
     unit: str
 
     def __str__(self) -> str:
-        return f"{self.mean:.4g}{self.unit}"
+        return f"{self.mean:.4g}{self.unit} in {self.source}"
+
+    def doubt(self, usual_jitter: float) -> float:
+        """Return how far jitter may have moved the mean."""
+        if self.count < TELLING:
+            return self.mean * max(0.2 / self.count, 0.1)
+        return self.mean * 4 * max(self.jitter, usual_jitter) / self.count**0.5
 
 
 def find_period(steps: Array) -> float:
@@ -34,8 +46,9 @@ def find_period(steps: Array) -> float:
     if not len(forward):
         return np.nan
     middle = np.quantile(forward, 0.5, method="lower")
-    # The median can lie at one end of the jitter, so average what is near it.
-    return float(forward[(forward >= middle / 1.6) & (forward / 1.6 <= middle)].mean())
+    # The median can lie at one end of the jitter, so average the middle half of what is near it.
+    near = np.sort(forward[(forward >= middle / 1.6) & (forward / 1.6 <= middle)])
+    return float(near[len(near) // 4 : len(near) - len(near) // 4].mean())
 
 
 def regular(steps: Array, period: float) -> Mask:
@@ -87,21 +100,23 @@ def require_regular(
         )
 
 
-def measure(steps: Array, source: str, unit: str) -> Period:
-    """Return the period of one run, from its regular steps."""
+def measure(steps: Array, source: str, unit: str) -> list[Period]:
+    """Return the period, or nothing if time never advances."""
+    if not len(steps := steps[regular(steps, find_period(steps))]):
+        return []
     mean = float(steps.mean())
-    spread = 3 * float((steps / mean).std()) if len(steps) >= 5 else 0.2 / np.sqrt(len(steps))
-    return Period(source, mean, mean * spread / np.sqrt(len(steps)), unit)
+    return [Period(source, mean, float((steps / mean).std()), len(steps), unit)]
 
 
 def require_same(periods: Sequence[Period]) -> None:
     """A model holds for one period, so runs with another would be data of another system."""
     if not periods:
         return
-    fast = min(periods, key=lambda period: period.mean + period.doubt)
-    slow = max(periods, key=lambda period: period.mean - period.doubt)
-    if slow.mean - slow.doubt > (fast.mean + fast.doubt) * (1 + _SAME_PERIOD):
+    jitter = float(np.median([period.jitter for period in periods]))
+    fast = min(periods, key=lambda period: period.mean + period.doubt(jitter))
+    slow = max(periods, key=lambda period: period.mean - period.doubt(jitter))
+    if slow.mean - slow.doubt(jitter) > (fast.mean + fast.doubt(jitter)) * (1 + _SAME_PERIOD):
         raise DDReachError(
-            f"The sampling period is {fast} in {fast.source}, but {slow} in {slow.source}. One "
-            "model needs one period, in one unit: resample the logs, or analyse them apart."
+            f"The sampling period is {fast}, but {slow}. One model needs one period, in one unit: "
+            "resample the logs, or analyse them apart."
         )

@@ -30,6 +30,7 @@ class Column:
         self.labels: dict[str, int] = {}
         self.dated = False
         self.fault: str | None = None
+        self.mixed = False  # whether the fault is among numbers
         self.mark: str | None = None
         self.usual_mark: str | None = None  # what the other columns use
         self.guessed_mark = False
@@ -48,6 +49,7 @@ class Column:
         except _BadCell as bad:
             row, cause = bad.args
             self.fault = f"{place(row)}: {_explained(str(cells[row]).strip(), cause)}"
+            self.mixed = bool(self._blocks) or any(is_value(str(cell)) for cell in cells[:100])
             if self.needed:
                 raise DDReachError(self.fault) from None
 
@@ -95,7 +97,8 @@ class Column:
         if "_" not in text and (mark == "." or "." not in text):
             plain = cells if mark == "." else [cell.replace(",", ".") for cell in cells]
             with suppress(ValueError):
-                return np.array([cell or "nan" for cell in plain], dtype=float)
+                filled = plain if all(plain) else [cell or "nan" for cell in plain]
+                return np.fromiter(map(float, filled), float, len(filled))
         what = "a number or a date" if self.role == "time" else "a number"
         return _each(lambda cell: number(cell, mark), cells, f"is not {what}")
 

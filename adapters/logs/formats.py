@@ -13,6 +13,7 @@ from ddreach import DDReachError
 
 from .columns import Column
 from .files import unreadable
+from .grid import SHORT
 from .matrices import load_mat, load_npy, load_npz
 from .notes import Notes
 from .options import Key, Options
@@ -74,4 +75,9 @@ def _members(path: Path, source: str) -> list[str]:
 def _matrix(table: Table) -> Any:
     columns = [Column(index, "number") for index in range(table.numbered)]
     table.read(columns)
+    if table.soft_seams.get(SHORT):
+        raise DDReachError(
+            f"The lines of {table.source} differ in length, so it cannot be transposed. Fill the "
+            "short ones up with NaN."
+        )
     return np.column_stack([column.values() for column in columns])

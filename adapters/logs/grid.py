@@ -24,8 +24,9 @@ from .table import MAX_COLUMNS, Table, folded, require_room
 Rows = Callable[[], Generator[Row, None, None]]
 
 _SAMPLE_ROWS = 1000
-_TAIL = 50
-_EMPTY, _HEADER, _SHORT = "an empty line", "a repeated header", "a line with too few cells"
+_BLOCK_CELLS = 2**13  # few enough to stay in the cache while they are converted
+_TAIL = 50  # rows that are kept back, to compare the last one with
+_EMPTY, _HEADER, SHORT = "an empty line", "a repeated header", "a line with too few cells"
 
 
 class Grid(Table):
@@ -52,6 +53,8 @@ class Grid(Table):
         used = max(len(trimmed(cells[: layout.cells])) for cells in layout.body)
         super().__init__(source, layout.names + [""] * (used - len(layout.names)))
         self.layout = layout
+        if not layout.names and layout.start > 1:
+            self.hint = f" Line {layout.start - 1} does not have one name for each column."
         self._above = {_key(cells) for line, cells in sample if line < layout.start} - {()}
         self.notes = notes
         self.open_end = False  # whether the last line lacks its line break
@@ -64,7 +67,7 @@ class Grid(Table):
             column.mark = self._decimal
             column.usual_mark = next(iter(seen)) if len(seen) == 1 else None
         width, start = self.layout.cells, self.layout.start
-        size = max(BLOCK // width, 2 * _TAIL)
+        size = max(_BLOCK_CELLS // width, 2 * _TAIL)
         suspects = {key[0] for key in self._above if key}
         lines, block = array("q"), []
         seams: dict[str, list[int]] = defaultdict(list)
@@ -77,7 +80,7 @@ class Grid(Table):
                 if len(cells) != width or first[:1] in "#%/" or first in suspects:
                     if seam := self._seam(last, cells):
                         seams[seam].append(len(lines))
-                        short += [last] * (seam == _SHORT)
+                        short += [last] * (seam == SHORT)
                         continue
                     cells = (cells + [""] * width)[:width]
                 lines.append(last)
@@ -92,7 +95,7 @@ class Grid(Table):
             self._check_end(block, last, columns)
         self._convert(block, lines[len(lines) - len(block) :], columns)
         self.lines = np.array(lines, dtype=np.intp)
-        self._keep(seams, short, columns)
+        self._keep(seams, short, len(lines), columns)
         return len(lines)
 
     def _convert(
@@ -119,8 +122,8 @@ class Grid(Table):
         width, needed = self.layout.cells, self.layout.numeric[-1] + 1
         if len(cells) == width or not self._ragged:
             return None
-        if len(cells) < needed:
-            return _SHORT
+        if len(cells) < needed or (len(cells) < width and not is_value(cells[needed - 1])):
+            return SHORT
         # Text at the end, such as a remark, may be absent or hold delimiters. A number may not.
         if any(map(is_value, cells[needed:])) or (needed == width and len(key) > width):
             raise self._misfit(line, "more" if len(cells) > width else "fewer")
@@ -155,15 +158,14 @@ class Grid(Table):
         self.notes.add(self.source, text)
 
     def _keep(
-        self, seams: dict[str, list[int]], short: list[int], columns: Sequence[Column]
+        self, seams: dict[str, list[int]], short: list[int], count: int, columns: Sequence[Column]
     ) -> None:
-        count = len(self.lines) if self.lines is not None else 0
         # A file with an empty line after every row is double spaced. Only wider spaces are seams.
         empty = np.bincount(seams[_EMPTY], minlength=count + 1)
         spacing = empty[1:count].min() if count > 2 else 0
         seams[_EMPTY] = np.flatnonzero(empty > spacing).tolist()
-        self.hard_seams = [row for row in seams.pop(_HEADER, []) if row < count]
-        self.soft_seams = {why: [row for row in rows if row < count] for why, rows in seams.items()}
+        self.hard_seams = seams.pop(_HEADER, [])
+        self.soft_seams = dict(seams)
         for line, cells in self.layout.skipped:
             self.soft_seams["text"] = [0]
             text = f"skipped line {line}, which holds no numbers: {shown(cells)}."

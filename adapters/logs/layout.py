@@ -73,6 +73,8 @@ def find_layout(
     """``splits`` gives the ways to cut a line of names, which need not be cut like the data."""
     rows = [row for row in sample if trimmed(row[1])]
     plain = [row for row in rows if not is_comment(row[1]) and row[0] > (header_line or 0)]
+    if header_line and not any(line == header_line for line, _ in rows):
+        raise NoNumbers(f"{source} has no names in line {header_line}. Correct `header_line`.")
     layout = _shape(plain, source)
     first = _first_data(plain, layout)
     above = [row for row in rows if row[0] < first[0]]
@@ -150,6 +152,11 @@ def _census(cells: list[str], layout: Layout) -> tuple[list[str], list[str]]:
     return [cell for cell in held if is_value(cell)], [cell for cell in held if not is_value(cell)]
 
 
+def _is_damaged(word: str) -> bool:
+    """Whether a word was meant as a number, and so is no name."""
+    return bool(_DAMAGED.match(word) or SHEET_ERROR.match(word)) or word == UNCOMPUTED
+
+
 def _first_data(rows: list[Row], layout: Layout) -> Row:
     """Find the first sound row, and go back over damaged ones: they must not pass for titles."""
     census = (_census(cells, layout) for _, cells in rows)
@@ -161,7 +168,7 @@ def _first_data(rows: list[Row], layout: Layout) -> Row:
     while start:
         cells = rows[start - 1][1]
         values, words = _census(cells, layout)
-        damaged = any(_DAMAGED.match(w) or SHEET_ERROR.match(w) or w == UNCOMPUTED for w in words)
+        damaged = any(map(_is_damaged, words))
         if words and not damaged and (not values or _looks_like_units(cells)):
             break
         if not values and not damaged and not all(map(is_missing, cells)):
@@ -181,6 +188,8 @@ def _numbers_as_names(first: Row, above: list[Row], layout: Layout, source: str)
         return None
     line, cells = first
     values, words = _census(cells, layout)
+    if any(map(_is_damaged, words)):
+        return None
     whole = [int(value) for value in values if value.isdecimal() and len(value) < 10]
     counting = len(whole) == len(values) > 0 and all(b == a + 1 for a, b in pairwise(whole))
     labelled = words or (not cells[0].strip() and whole[:1] == [0])
@@ -188,9 +197,10 @@ def _numbers_as_names(first: Row, above: list[Row], layout: Layout, source: str)
         return first
     fractions = any(re.search(r"\d[.,]\d", cell) for row in layout.body for cell in row)
     if (words and values) or (counting and len(whole) > 1 and fractions):
+        odd = f" As data, {quoted(words[0])} is not a number." if words else ""
         raise DDReachError(
-            f"{source}, line {line}: {shown(cells)} may be names or data. Set `header_line` to "
-            f"{line} if these are names, or to 0 if the file has no header."
+            f"{source}, line {line}: {shown(cells)} may be names or data.{odd} Set `header_line` "
+            f"to {line} if these are names, or to 0 if the file has no header."
         )
     return None
 
@@ -213,8 +223,6 @@ def _require_no_header(
     candidates: list[Row], layout: Layout, source: str, header_line: int | None
 ) -> None:
     """Refuse names that do not fit the rows: the columns may be shifted."""
-    if header_line and not candidates:
-        raise DDReachError(f"{source} has no names in line {header_line}. Correct `header_line`.")
     line, cells = candidates[-1] if candidates else (0, [])
     # Words between blanks may just as well be a title.
     title = isinstance(cells, Words) or is_comment(cells) or len(trimmed(cells)) < 2

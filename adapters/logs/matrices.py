@@ -14,6 +14,7 @@ from ddreach import DDReachError
 from ddreach.limits import require_memory
 
 from .files import unreadable
+from .mat_tags import check_tags
 from .table import require_room
 
 # For each name, one array per run; or why the variable cannot be used.
@@ -47,7 +48,7 @@ def _array(file: IO[bytes], size: int, source: str) -> Any:
     shape, _, dtype = (form.read_array_header_1_0 if first else form.read_array_header_2_0)(file)
     if dtype.hasobject:
         return _PICKLED
-    _require_fit([shape], source)
+    _require_fit(shape, source)
     if math.prod(shape) * dtype.itemsize > size:
         raise ValueError("it is shorter than its header says")
     file.seek(0)
@@ -58,23 +59,25 @@ def load_mat(path: Path, source: str) -> Variables:
     from scipy.io import loadmat, matlab, whosmat
 
     with unreadable(source), path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-        if matlab.matfile_version(file)[0] == 2:
+        if (version := matlab.matfile_version(file)[0]) == 2:
             raise DDReachError(
                 f"{source} is a MATLAB 7.3 file, which is HDF5. Save it with save(..., '-v7')."
             )
-        listing = [entry for entry in whosmat(file) if not entry[0].startswith("__")]
-        _require_fit([shape for _, shape, _ in listing], source)
-        stored = loadmat(file)
+        require_memory(path.stat().st_size // 4, f"Reading {source}", _WAY_OUT)
+        if version == 1:
+            check_tags(memoryview(path.read_bytes()), source)
+        else:
+            for _, shape, _ in whosmat(file):
+                _require_fit(shape, source)
         variables: Variables = {}
-        for name, _, _ in listing:
-            variables |= _flattened(name, stored[name])
+        for name, value in loadmat(file).items():
+            variables |= {} if name.startswith("__") else _flattened(name, value)
     return variables
 
 
-def _require_fit(shapes: list[tuple[int, ...]], source: str) -> None:
-    for shape in shapes:
-        require_room(max(shape, default=0), 1, source)
-    require_memory(sum(map(math.prod, shapes)), f"Reading {source}", _WAY_OUT)
+def _require_fit(shape: tuple[int, ...], source: str) -> None:
+    require_room(max(shape, default=0), 1, source)
+    require_memory(math.prod(shape), f"Reading {source}", _WAY_OUT)
 
 
 def _flattened(name: str, value: Any) -> Variables:

@@ -39,7 +39,7 @@ def read_inputs(
                 f"{table.place(row)} has another time than {states.place(rows[row])}. States and "
                 "inputs must be sampled together: resample them onto one clock."
             )
-    elif lone := _seams(table) ^ _seams(states):
+    elif lone := {row for row in _seams(table) ^ _seams(states) if row < len(values)}:
         row = min(lone)
         raise DDReachError(
             f"A line just before {(table if row in _seams(table) else states).place(row)} holds no "

@@ -114,7 +114,7 @@ class Reader:
                 tables = open_tables(log, source, self.options, keys, self.notes)
                 for pair in zip(tables, self._input_tables(partner, tables), strict=True):
                     self._add(*pair)
-            require_same(self.periods)
+        require_same(self.periods)
         if not self._count:
             reasons = " ".join(self.notes.sentences(warnings_only=True))
             raise DDReachError(
@@ -160,19 +160,19 @@ class Reader:
         unnamed_time = None if time else likely(table, "time", taken)
         unnamed_run = None if run else likely(table, "run", taken)
         count = table.read([*own, *filter(None, (time, run, unnamed_time, unnamed_run))])
+        if unnamed_time and unnamed_time.fault:
+            unnamed_time = None
         x = _stacked(states, table, count)
         if input_table is table:
             u = _stacked(inputs, table, count)
         else:
-            u = read_inputs(input_table, inputs, table, count, time, run)
+            u = read_inputs(input_table, inputs, table, count, time or unnamed_time, run)
         links = Links(table, count, run, self.notes)
         if time:
             _stacked([time], table, count)
             links.cut_by_clock(time, x)
         else:
-            links.cut_without_clock(
-                None if not unnamed_time or unnamed_time.fault else unnamed_time
-            )
+            links.cut_without_clock(unnamed_time)
         links.cut_at_missing(x, u)
         if unnamed_run:
             links.check_unnamed_run(unnamed_run)

@@ -29,7 +29,8 @@ def single(table: Table, key: Key | None, argument: str, role: Role) -> Column |
 
 def likely(table: Table, argument: str, taken: Sequence[int]) -> Column | None:
     """Return a column that by its name is the ``time`` or the ``run``."""
-    for index, name in enumerate(table.names):
+    # Beside a time of day, a date alone is not the clock.
+    for index, name in sorted(enumerate(table.names), key=lambda pair: pair[1].lower() == "date"):
         dated = argument == "time" and table.arrays and table.arrays[index].dtype.kind in "mM"
         if index not in taken and (dated or re.fullmatch(_USUAL_NAMES[argument], name)):
             return Column(index, "time" if argument == "time" else "label", needed=False)

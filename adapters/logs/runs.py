@@ -17,8 +17,9 @@ from .table import Table
 # Runs that take turns do so every few rows. After longer stretches, a label is being used again.
 _LONG_STRETCH = 5
 
-# A run with fewer steps says little about its period: they may all be gaps.
-_TELLING = 5
+# Of very many runs, those with the shortest and the longest mean steps are compared, and a sample
+# of the others shows the usual jitter.
+_EXTREMES = 30
 
 
 class Links:
@@ -79,25 +80,26 @@ class Links:
             self.notes.add(self.table.source, f"time steps {span} were taken for one period.")
 
     def _measure(self, steps: Array, unit: str) -> None:
-        """Find the period of the table, and of each run and restart in it that is long enough."""
-        fresh = np.flatnonzero((self.before[1:] != self.after[:-1]) | (steps[1:] < 0)) + 1
-        ends = np.concatenate([[0], fresh, [len(steps)]])
-        long = np.flatnonzero((np.diff(ends) > _TELLING) & (len(fresh) > 0))
-        parts = [
-            (steps[ends[i] : ends[i + 1]], f"the run at {self.table.place(self.after[ends[i]])}")
-            for i in long
-        ]
-        found = []
-        for part, source in [*parts, (steps, self.table.source)]:
-            period = clock.find_period(part)
-            if len(regular := part[clock.regular(part, period)]):
-                found.append(clock.measure(regular, source, unit))
-        clock.require_same(found[:-1])
-        self.periods = found[-1:]
+        """Find the period of the table, and refuse runs in it that have different ones."""
+        self.periods = clock.measure(steps, self.table.source, unit)
+        fresh = np.flatnonzero((self.before[1:] != self.after[:-1]) | (steps[:-1] < 0)) + 1
+        if not len(fresh):
+            return
+        ends, forward = np.concatenate([[0], fresh, [len(steps)]]), steps > 0
+        counts = np.add.reduceat(forward, ends[:-1], dtype=np.intp)
+        means = np.add.reduceat(np.where(forward, steps, 0), ends[:-1]) / counts
+        ranked = [run for run in np.argsort(means) if counts[run] >= clock.TELLING]
+        middle = slice(_EXTREMES, -_EXTREMES)
+        ranked[middle] = ranked[middle][:: len(ranked) // (10 * _EXTREMES) + 1]
+        periods = []
+        for run in ranked:
+            source = f"the run at {self.table.place(self.before[ends[run]])}"
+            periods += clock.measure(steps[ends[run] : ends[run + 1]], source, unit)
+        clock.require_same(periods)
 
     def cut_without_clock(self, unnamed: Column | None) -> None:
         """Cut wherever rows may be lost, unless a column that looks like a clock shows none is."""
-        doubtful = np.ones(len(self.before), dtype=bool)
+        doubtful: Mask = np.ones(len(self.before), dtype=bool)
         if unnamed:
             steps = self.steps(unnamed)
             doubtful = ~clock.regular(steps, clock.find_period(steps))
@@ -128,7 +130,7 @@ class Links:
 
     def cut_at_missing(self, states: Array, inputs: Array) -> None:
         """The input in the last row of a run is not needed, so it may be missing."""
-        no_state, no_input = np.isnan(states).any(axis=1), np.isnan(inputs).any(axis=1)
+        no_state, no_input = (np.isnan(values).sum(axis=1) > 0 for values in (states, inputs))
         early = no_state[self.before] | no_input[self.before]
         rows = np.where(early, self.before, self.after)
         self.cut(early | no_state[self.after], "at a missing value", rows)

@@ -37,7 +37,7 @@ class Summary:
     highest: float = -np.inf
     missing: int = 0
     counts: bool = True  # whether it advances like a clock
-    fault: str | None = None
+    fault: str | None = None  # text among numbers
 
     @property
     def constant(self) -> bool:
@@ -98,9 +98,9 @@ def _add(table: Table, found: Survey, summaries: dict[Key, Summary]) -> None:
     ]
     for column, name, key in zip(columns, table.names, keys, strict=True):
         summary = summaries.setdefault(key, Summary(column.index, name, key, "empty"))
-        if column.fault or summary.fault:
+        if column.fault or summary.kind == "text":
             summary.kind, summary.counts = "text", False
-            summary.fault = summary.fault or column.fault
+            summary.fault = summary.fault or (column.fault if column.mixed else None)
             continue
         values = column.values()
         present = values[~np.isnan(values)]

@@ -43,6 +43,8 @@ def open_text(
         head = file.read(_PIECE)
         file.seek(max(path.stat().st_size - _PIECE, 0))
         tail = file.read(_PIECE)
+    if not head:
+        raise DDReachError(f"{source} is empty. Export the log again.")
     encoding = _encoding(head, source, options.encoding)
     lines = partial(_lines, path, source, encoding)
     with closing(lines()) as stream:
@@ -76,7 +78,7 @@ def _encoding(head: bytes, source: str, given: str | None) -> str:
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 > 4 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
-    if len(re.findall(rb"[\0-\x08\x0e-\x19]", start)) > len(start) / 20 or (head and not start):
+    if len(re.findall(rb"[\0-\x08\x0e-\x19]", start)) > len(start) / 20 or not start:
         raise DDReachError(
             f"{source} is not text, .xlsx, .mat, .npy or .npz. Export it as one of them."
         )

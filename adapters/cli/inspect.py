@@ -1,0 +1,207 @@
+"""``ddreach inspect``: what a log holds, and whether it determines a model."""
+
+from __future__ import annotations
+
+import argparse
+import json
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import ddreach as dd
+from ddreach.arrays import positive
+from ddreach.reach_sets import aligned, printable
+from ddreach.tolerances import RANK
+
+from ..logs.notes import Notes, counted, some
+from ..logs.options import Key, Options
+from ..logs.read import Reader, as_logs
+from ..logs.survey import Summary, Survey, survey
+from ..logs.table import folded
+from .starter import require_new, write_starter
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("logs", nargs="+", metavar="LOG", help="a file or a glob")
+    add = parser.add_argument_group("columns, by name or by number from 0").add_argument
+    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    add("--states", **several, metavar="COLUMN", help="also show the rank and the noise")
+    add("--inputs", **several, metavar="COLUMN")
+    add("--time", metavar="COLUMN", help='default: what looks like a clock; "" for none')
+    add("--run", metavar="COLUMN", help="the column that tells runs apart")
+    add = parser.add_argument_group("reading, needed only where a file is ambiguous").add_argument
+    add("--input-files", **several, metavar="LOG", help="the inputs, one file for each LOG")
+    add("--sheet", help="the sheet of a workbook")
+    add("--variable", help="the matrix of a .mat or .npz file")
+    add("--transpose", action=argparse.BooleanOptionalAction, help="columns are time steps")
+    add("--header-line", type=int, metavar="N", help="the line of names, from 1; 0 for none")
+    add("--delimiter", metavar="SIGN", help="one sign, or tab or blanks")
+    add("--decimal", metavar="MARK", help="the decimal mark: a point or a comma")
+    add("--encoding", help="such as cp1251")
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print one JSON object")
+    add("--starter", type=Path, metavar="FILE", help="write a commented problem file")
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.starter:
+        require_new(args.starter)
+    options = Options(**{field.name: getattr(args, field.name) for field in fields(Options)})
+    notes = Notes()
+    logs = as_logs(args.logs, "LOG", notes)
+    named = _keys([*(args.states or []), *([] if args.input_files else args.inputs or [])], [])
+    found = survey(logs, options, [*named, *filter(None, (args.time, args.run))], notes)
+    choice, guessed = _choose(args, found)
+    report: dict[str, Any] = {
+        "format": 1,
+        "files": [str(path) for _, path in logs],
+        "rows": found.rows,
+        "columns": [_column(column) for column in found.columns],
+        **choice,
+        "guessed": guessed,
+        **dict.fromkeys(["transitions", "run_lengths", "period", "rank", "full_rank", "noise"]),
+        "problem": None,
+        "notes": notes.sentences(),
+        "starter": None,
+    }
+    try:
+        if not choice["states"]:
+            raise dd.DDReachError("No column looks like a state. Name the states with --states.")
+        reader = Reader(**choice, options=options)
+        data = reader.read(args.logs, args.input_files)
+    except dd.DDReachError as error:
+        # A wrong guess must not hide the columns, which the user needs in order to correct it.
+        if args.starter or args.states or args.time or args.run:
+            said = f" (Guessed: {_guesses(choice, guessed)}.)" if guessed else ""
+            raise dd.DDReachError(f"{error}{said}") from None
+        report["problem"] = str(error)
+    else:
+        periods = [period.mean for period in reader.periods]
+        report |= {
+            **reader.chosen,
+            "transitions": len(data),
+            "run_lengths": data.run_lengths.tolist(),
+            "period": float(np.median(periods)) if periods else None,
+            "notes": list(dict.fromkeys([*data.notes, *report["notes"]])),
+        }
+        if args.states:
+            report |= _fit(data)
+        if args.starter:
+            inputs = as_logs(args.input_files, "--input-files", notes) if args.input_files else []
+            table = {
+                "files": [path for _, path in logs],
+                "input_files": [path for _, path in inputs],
+                **choice,
+                **reader.chosen,
+                **asdict(options),
+            }
+            write_starter(args.starter, table, data, guessed)
+            report["starter"] = str(args.starter)
+    print(json.dumps(report, indent=2) if args.json else _text(report))
+    return 0
+
+
+def _keys(words: list[str] | None, columns: list[Summary]) -> list[Key]:
+    """Split T1,T2 at its commas, unless that is the name of a column."""
+    names = {folded(column.name) for column in columns}
+    parts = ([word] if folded(word) in names else word.split(",") for word in words or [])
+    return [key for part in parts for key in part if key.strip()]
+
+
+def _choose(args: argparse.Namespace, found: Survey) -> tuple[dict[str, Any], list[str]]:
+    """Return the columns for each purpose, and the purposes for which they are a guess."""
+    given: dict[str, Any] = {
+        "states": _keys(args.states, found.columns),
+        "inputs": _keys(args.inputs, found.columns),
+        "time": args.time or None,
+        "run": args.run or None,
+    }
+    taken = [*given["states"], *([] if args.input_files else given["inputs"]), args.time, args.run]
+    guess: dict[str, Any] = {
+        purpose: key
+        for purpose, key in (("time", found.time), ("run", found.run))
+        if getattr(args, purpose) is None and key is not None and not found.is_among(key, taken)
+    }
+    if not args.states:
+        guess["states"], guess["inputs"] = found.guess([*taken, *guess.values()])
+    guess = {name: keys for name, keys in guess.items() if not given[name] and keys != []}
+    return given | guess, list(guess)
+
+
+def _column(column: Summary) -> dict[str, Any]:
+    numeric = column.kind == "number"
+    return {
+        "number": column.number,
+        "name": column.name or None,
+        "kind": column.kind,
+        "min": column.lowest if numeric else None,
+        "max": column.highest if numeric else None,
+        "missing": column.missing,
+        "constant": column.constant,
+        "problem": column.fault,
+    }
+
+
+def _fit(data: dd.Trajectories) -> dict[str, Any]:
+    """Return the rank of [x u 1], and the smallest noise box of an affine model."""
+    full = data.state_dim + data.input_dim + 1
+    try:
+        radius = dd.estimate_noise(data, offset=True, margin=1.0).bounds()[1]
+    except dd.RankError as error:
+        columns = np.column_stack([data.x, data.u, np.ones(len(data))])
+        sizes = np.linalg.svd(columns / positive(np.abs(columns).max(axis=0)), compute_uv=False)
+        rank = min(int((sizes > RANK * sizes[0]).sum()), full - 1)
+        return {"rank": rank, "full_rank": full, "problem": str(error)}
+    return {"rank": full, "full_rank": full, "noise": radius.tolist()}
+
+
+def _guesses(choice: dict[str, Any], guessed: list[str]) -> str:
+    return "; ".join(f"{purpose} {_names(choice[purpose])}" for purpose in guessed)
+
+
+def _names(keys: Any) -> str:
+    listed = keys if isinstance(keys, list) else [keys] * (keys is not None)
+    words = [printable(key) if isinstance(key, str) else f"column {key}" for key in listed]
+    return some(words) or "none"
+
+
+def _text(report: dict[str, Any]) -> str:
+    table = [["column", "name", "holds", "from", "to", ""]]
+    for column in report["columns"]:
+        ends = ["" if column[end] is None else f"{column[end]:.6g}" for end in ("min", "max")]
+        remarks = ["constant"] * column["constant"]
+        remarks += [f"{column['missing']:,} missing"] * (column["missing"] > 0)
+        name = printable(column["name"] or "")
+        table.append([str(column["number"]), name, column["kind"], *ends, ", ".join(remarks)])
+    facts = [
+        [
+            purpose,
+            _names(report[purpose])
+            + f"  (a guess: set --{purpose})" * (purpose in report["guessed"]),
+        ]
+        for purpose in ("states", "inputs", "time", "run")
+    ]
+    if lengths := report["run_lengths"]:
+        span = " to ".join(f"{end:,}" for end in sorted({min(lengths), max(lengths)}))
+        runs = counted(len(lengths), "run") + f" of {span}" * (len(lengths) > 1)
+        period = f"{report['period']:.4g}" if report["period"] else "unknown, so gaps go unseen"
+        facts += [["transitions", f"{report['transitions']:,} in {runs}"], ["period", period]]
+    if report["rank"] is not None:
+        facts.append(["rank", f"{report['rank']} of {report['full_rank']} (with an offset)"])
+    if report["noise"]:
+        box = ", ".join(f"±{radius:.6g}" for radius in report["noise"])
+        facts.append(["smallest noise box", f"{box} (affine model; the true noise may be larger)"])
+    files = some([printable(name) for name in report["files"]], 1)
+    faults = [column["problem"] for column in report["columns"] if column["problem"]]
+    ending = [f"Note: {note}" for note in (*report["notes"], *faults)]
+    if report["problem"]:
+        ending.append(report["problem"])
+    elif report["rank"] is None:
+        ending.append("Give --states and --inputs to see the rank and the smallest noise box.")
+    if report["starter"]:
+        name = printable(report["starter"])
+        ending.append(f"Wrote {name}. Edit it, then run: ddreach verify {name}")
+    parts = [f"{files}: {counted(report['rows'], 'row')}", aligned(table), aligned(facts)]
+    return "\n\n".join(filter(None, [*parts, "\n".join(ending)]))

@@ -1,0 +1,56 @@
+"""A small log, and ways to save it and to check what was read."""
+
+import warnings
+
+import numpy as np
+import pytest
+
+import ddreach as dd
+from ddreach_adapters import read_log
+
+NAMES = ["time", "T1", "T2", "Q"]
+ROWS = [[0.5 * k, 20.5 + 1.25 * k, 1020.25 + k * k, k % 3 + 0.5] for k in range(8)]
+TABLE = np.array(ROWS)
+
+
+def lines(delimiter=",", form=str, header=True):
+    rows = [delimiter.join(map(form, row)) for row in ROWS]
+    return [delimiter.join(NAMES)] * header + rows
+
+
+def save(folder, content, name="log.csv"):
+    """Write bytes, text, or lines that each get a line break."""
+    if isinstance(content, list):
+        content = "".join(f"{line}\n" for line in content)
+    path = folder / name
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
+
+
+def read(log, states=("T1", "T2"), inputs="Q", time=None, *, warns=None, **options):
+    """Read a log, which must give one warning that matches ``warns``, or none."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        data = read_log(log, states, inputs, time, **options)
+    said = [str(warning.message) for warning in caught if warning.category is UserWarning]
+    assert len(said) == (warns is not None), said
+    assert warns is None or (warns in said[0] and warns in " ".join(data.notes)), said
+    return data
+
+
+def refused(match, *args, **options):
+    with pytest.raises(dd.DDReachError, match=match):
+        read(*args, **options)
+
+
+def assert_steps(data, starts=range(7)):
+    """The transitions are exactly those of the small log that start at these rows."""
+    starts = np.array(starts)
+    assert data.x.tolist() == TABLE[starts, 1:3].tolist()
+    assert data.u.tolist() == TABLE[starts, 3:].tolist()
+    assert data.x_next.tolist() == TABLE[starts + 1, 1:3].tolist()
+
+
+def pairs(data):
+    return list(zip(data.x[:, 0].tolist(), data.x_next[:, 0].tolist(), strict=True))
