@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 # Regions are shown up to this many times the extent of the sets away.
 _REACH = 12
 _MAX_OUTLINES = 1000
-_COLORS = {"unsafe": "#c0392b", "safe": "#27864a"}
+_COLORS = {"unsafe": ("#c0392b", "#e08214", "#a23b8f"), "safe": ("#27864a", "#0f8b8d")}
 
 
 def plot(
@@ -51,9 +52,7 @@ def plot(
         state_indices([0] if (sets.dim, keys) == (1, [0, 1]) else keys, sets.state_names)
     )
     roles = {"unsafe": unsafe, "safe": safe}
-    regions = [
-        (role, region) for role in roles for region in as_regions(roles[role], role, sets.dim)
-    ]
+    regions = {role: as_regions(given, role, sets.dim) for role, given in roles.items()}
     if ax is None:
         from matplotlib import pyplot
 
@@ -68,8 +67,9 @@ def plot(
     low, high = lower.min(axis=0), upper.max(axis=0)
     radius = np.where(high > low, (high - low) / 2, positive(np.abs(high)) / 10)
     window = Window(chosen, (low + high) / 2, _REACH * radius)
-    for role, region in regions:
-        _draw_region(ax, window, region, role, len(sets) - 1)
+    for role, members in regions.items():
+        for region, shade in zip(members, itertools.cycle(_COLORS[role])):
+            _draw_region(ax, window, region, role, shade, len(sets) - 1)
     if counterexample is not None:
         run = _points(counterexample.states[:, chosen], np.arange(len(counterexample.states)))
         ax.plot(*run.T, ".-", color="black", linewidth=1.2, label="counterexample", zorder=5)
@@ -129,7 +129,9 @@ def _draw_bounds(ax: Axes, lower: Array, upper: Array, label: str, color: Any) -
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 
 
-def _draw_region(ax: Axes, window: Window, region: dd.Region, role: str, last: int) -> None:
+def _draw_region(
+    ax: Axes, window: Window, region: dd.Region, role: str, color: str, last: int
+) -> None:
     import shapely
     from matplotlib.colors import to_rgba
     from matplotlib.patches import PathPatch
@@ -149,8 +151,8 @@ def _draw_region(ax: Axes, window: Window, region: dd.Region, role: str, last: i
         )
         label += f" (projection: {caution})"
     style = {
-        "facecolor": to_rgba(_COLORS[role], 0.08 if projected or role == "safe" else 0.25),
-        "edgecolor": _COLORS[role],
+        "facecolor": to_rgba(color, 0.08 if projected or role == "safe" else 0.25),
+        "edgecolor": color,
         "linestyle": "--" if projected else "-",
         "zorder": 0.5,
     }
@@ -165,7 +167,7 @@ def _draw_region(ax: Axes, window: Window, region: dd.Region, role: str, last: i
             outline = np.array([(end, value) for end in ends for value in outline[:, 0]])
         shapes.append(shapely.multipoints(outline).convex_hull)
         if np.ptp(outline / window.radius, axis=0).max() < 1e-6:
-            ax.plot(*outline[0], "o", color=_COLORS[role], markersize=4)
+            ax.plot(*outline[0], "o", color=color, markersize=4)
     # The pieces overlap by a hair, so their union has no seams.
     for shape in shapely.get_parts(shapely.orient_polygons(shapely.union_all(shapes))):
         rings = shapely.get_rings(shape) if shape.area else [shape]
