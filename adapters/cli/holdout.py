@@ -11,8 +11,8 @@ from ..problem import Problem
 _HELD_OUT = 0.25
 _MAX_STEPS = 50
 
-# Reach steps for all windows together: a few seconds.
-_BUDGET = 600
+# Reach steps times states, for all windows together: some seconds.
+_BUDGET = 3000
 
 
 def validate_on_holdout(problem: Problem) -> tuple[dd.Validation | None, list[str]]:
@@ -26,7 +26,7 @@ def validate_on_holdout(problem: Problem) -> tuple[dd.Validation | None, list[st
     try:
         fitted, held_out = (_part(data, rows) for rows in (slice(cut), slice(cut, None)))
         steps = max(min(len(problem.inputs), _MAX_STEPS, int(held_out.run_lengths.max())), 1)
-        windows = min(_BUDGET // steps, 200)
+        windows = int(np.clip(_BUDGET // (steps * max(data.state_dim, 5)), 5, 200))
         result = dd.validate(problem.fit(fitted), held_out, steps, max_windows=windows)
     except dd.DDReachError as error:
         return None, [f"The estimate could not be tested on held-out data. Without them: {error}"]

@@ -24,9 +24,9 @@ def largest(values: Array, count: int) -> Indices:
     if len(values) <= count:
         return np.arange(len(values))
     # A threshold from a sample spares the partition of a very long array.
-    stride = len(values) // (count * 50)
-    floor = np.partition(values[::stride], -count)[-count] if stride > 1 else -np.inf
-    above = np.flatnonzero(values >= floor)
+    if (stride := len(values) // (count * 50)) < 2:
+        return np.sort(np.argpartition(values, -count)[-count:])
+    above = np.flatnonzero(values >= np.partition(values[::stride], -count)[-count])
     return np.sort(above[np.argpartition(values[above], -count)[-count:]])
 
 
@@ -40,6 +40,8 @@ class Constraints(ABC):
 
     def cuts(self, x: Array, level: float) -> tuple[Array, Array]:
         A, b = self._data_cuts(x, level)
+        if not len(self.prior[1]):
+            return A, b
         known, bounds = self.prior[0], self.prior[1] - 1
         violated = known @ x - bounds > level
         return np.vstack([A, known[violated]]), np.append(b, bounds[violated])
@@ -70,8 +72,8 @@ class RowConstraints(Constraints):
     def _data_cuts(self, x: Array, level: float) -> tuple[Array, Array]:
         errors = self.residuals - x @ self.white
         sizes = np.abs(errors)
-        worst = largest(sizes, 40 * self.size)
-        worst = worst[sizes[worst] > level]
+        worst = np.flatnonzero(sizes > level) if level > 0 else np.arange(len(sizes))
+        worst = worst[largest(sizes[worst], 40 * self.size)]
         return self.rows(worst, np.where(errors[worst] < 0, -1.0, 1.0))
 
 

@@ -77,8 +77,8 @@ def advance(model: EnclosingModel, joint: Zonotope) -> tuple[Zonotope, Enclosure
             added = faces.merge_parallel(np.hstack([parts.noise, parts.unknown]))
         magnitude = np.abs(parts.slope) @ size + np.abs(parts.center) + np.abs(added).sum(axis=1)
         dust = parts.dust + rounding(joint.dim + 16) * magnitude + TINY * (magnitude > 0)
-        require_moderate(magnitude + dust)
-    generators = np.hstack([parts.slope @ joint.generators, added])
+        require_moderate(dust + magnitude)
+    generators = np.concatenate([parts.slope @ joint.generators, added], axis=1)
     basis = weakest(model.basis, joint.basis)
     return unchecked(parts.center, reduction.absorb(generators, dust), basis), parts
 

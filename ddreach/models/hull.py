@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..arrays import Array, Indices
@@ -18,31 +20,38 @@ _FIRST_ROWS = {2: 500, 3: 500, 4: 300, 5: 120, 6: 60, 7: 50, 8: 42, 9: 36, 10: 3
 # A row that cuts off less than this share is not worth another round.
 _NEGLIGIBLE_CUT = 0.01
 
+_MAX_REFILLS = 3
 
-def outer_vertices(polar: Array, ranking: Indices) -> tuple[Array, float] | None:
+
+def outer_vertices(
+    polar: Array, more_rows: Callable[[Array], Array] | None
+) -> tuple[Array, float] | None:
     """Return the vertices for the rows that matter most, and by what factor they overshoot.
 
-    Leaving rows out only enlarges the polytope. ``ranking`` orders the rows for the first round;
-    later rounds add the deepest cut at each vertex. None means that this is not affordable.
+    Leaving rows out only enlarges the polytope. The first round takes the first rows; later ones
+    add the deepest cut at each vertex. If there are rows beyond ``polar``, ``more_rows`` returns
+    those most likely to cut the given vertices. None means that this is not affordable.
     """
     size = polar.shape[1]
     if size == 1:
         return np.array([[1 / polar.max()], [1 / polar.min()]]) * (1 + INTERIOR), 1.0
     if size not in _FIRST_ROWS:
         return None
-    chosen, waiting = np.split(polar[ranking], [_FIRST_ROWS[size]])
-    best = None
+    chosen, waiting = np.split(polar, [_FIRST_ROWS[size]])
+    best, refills = None, _MAX_REFILLS
     while found := _verified_vertices(chosen):
         vertices, used = found
         cut_by, depth, cutting = _cuts(vertices, waiting)
+        if more_rows and refills and depth.max() <= 1 + _NEGLIGIBLE_CUT:
+            waiting, refills = more_rows(vertices), refills - 1
+            cut_by, depth, cutting = _cuts(vertices, waiting)
         best = vertices, float(depth.max(initial=1.0))
         room = (_VERTEX_BUDGET / len(vertices)) ** (2 / size) - 1
         if best[1] <= 1 + _NEGLIGIBLE_CUT or room < 0.1:
             break
-        order = cut_by[np.argsort(-depth, kind="stable")][: np.sum(depth > 1)]
+        order = cut_by[np.argsort(-depth, kind="stable")][: np.sum(depth > 1 + INTERIOR)]
         first = np.sort(np.unique(order, return_index=True)[1])
-        limit = max(int(len(used) * min(room, 3.0)), 1)
-        added = np.flatnonzero(cutting) if cutting.sum() <= limit else order[first[:limit]]
+        added = order[first[: max(int(len(used) * min(room, 3.0)), 1)]]
         cutting[added] = False
         chosen, waiting = np.vstack([chosen[used], waiting[added]]), waiting[cutting]
     return best

@@ -17,6 +17,9 @@ from ..tolerances import SOLVER
 # Returns rows (A, b) for which A x - b exceeds the level at x, the worst first.
 Cuts = Callable[[Array, float], tuple[Array, Array]]
 
+# A point is deep enough once it has one part in this many of the room that there can be.
+_PATIENCE = 50
+
 _MAX_ROUNDS = 60
 _MAX_NEWTON_STEPS = 80
 
@@ -37,8 +40,8 @@ def deepest(cuts: Cuts, size: int, scale: float, enough: float = -np.inf) -> Dep
     """
     x = np.zeros(size)
     A, b = cuts(x, -np.inf)
-    A = np.vstack([A, np.eye(size), -np.eye(size)])
-    b = np.append(b, np.full(2 * size, 2 * scale))
+    A = np.concatenate([A, np.eye(size), -np.eye(size)])
+    b = np.concatenate([b, np.full(2 * size, 2 * scale)])
     for _ in range(_MAX_ROUNDS):
         found = _interior_point(A, b / scale, enough / scale)
         x, lower, upper = found.x * scale, found.lower * scale, found.upper * scale
@@ -57,41 +60,44 @@ def _interior_point(A: Array, b: Array, enough: float) -> Depth:
     is weak duality, less what the dual residual can contribute on the box of side 4.
     """
     count, size = A.shape
-    rows = np.column_stack([A, -np.ones(count)])
-    point, cost = np.zeros(size + 1), np.zeros(size + 1)
-    point[-1], cost[-1] = 0.1 - b.min(), 1.0
-    slack = b - rows @ point
-    duals = 1 / slack / (1 / slack).sum()
-    best = Depth(point[:-1], -np.inf, float(-b.min()))
+    columns = np.concatenate([A.T, np.full((1, count), -1.0)])
+    point = np.zeros(size + 1)
+    point[-1] = 0.1 - b.min()
+    # The slacks and the duals, in one array so that each operation serves both.
+    pair = np.empty((2, count))
+    slack, duals = pair
+    slack[:] = b + point[-1]
+    duals[:] = slack**-2 / (slack**-2).sum()
+    change = np.empty_like(pair)
+    best, lower, upper = point[:-1], -np.inf, float(-b.min())
     for _ in range(_MAX_NEWTON_STEPS):
-        upper = float((A @ point[:-1] - b).max())
-        lower = float((-duals @ b - 2 * np.abs(duals @ A).sum()) / duals.sum())
-        if upper < best.upper:
-            best = Depth(point[:-1], best.lower, upper)
-        best = best._replace(lower=max(best.lower, lower))
-        gap = slack @ duals
-        if best.upper - best.lower < max(SOLVER / 10, enough - best.upper) or gap < SOLVER / 1e3:
-            break
         weights = duals / slack
-        inverse = _inverse((rows.T * weights) @ rows)
-        slack_step = rows @ inverse[:, -1]
-        dual_step = -duals - weights * slack_step
-        predicted = (slack + _reach(slack, slack_step) * slack_step) @ (
-            duals + _reach(duals, dual_step) * dual_step
-        )
-        pull = ((predicted / gap) ** 3 * gap / count - slack_step * dual_step) / slack
-        step = inverse @ (-cost - pull @ rows)
-        slack_step = -rows @ step
-        dual_step = pull - duals - weights * slack_step
-        length = _reach(slack, slack_step)
-        point, slack = point + length * step, slack + length * slack_step
-        duals = duals + _reach(duals, dual_step) * dual_step
-    return best
+        inverse = _inverse((columns * weights) @ columns.T)
+        gap = slack @ duals
+        change[0] = inverse[-1] @ columns
+        change[1] = -duals - weights * change[0]
+        predicted = pair + _reach(pair, change) * change
+        pull = (
+            (predicted[0] @ predicted[1] / gap) ** 3 * gap / count - change[0] * change[1]
+        ) / slack
+        step = -inverse[-1] - inverse @ (columns @ pull)
+        change[0] = -step @ columns
+        change[1] = pull - duals - weights * change[0]
+        lengths = _reach(pair, change)
+        point = point + lengths[0] * step
+        pair += lengths * change
+
+        if (level := float((A @ point[:-1] - b).max())) < upper:
+            best, upper = point[:-1], level
+        lower = max(lower, float((-duals @ b - 2 * np.abs(duals @ A).sum()) / duals.sum()))
+        if upper - lower < max(SOLVER / 10, _PATIENCE * (enough - upper)) or gap < SOLVER / 1e3:
+            break
+    return Depth(best, lower, upper)
 
 
-def _reach(values: Array, step: Array) -> float:
-    """Return the share of the step, at most 1, that keeps all values positive."""
-    return 0.99 / max(0.99, -(step / values).min())
+def _reach(values: Array, step: Array) -> Array:
+    """Return, for each row, the share of its step, at most 1, that keeps all values positive."""
+    return -0.99 / (step / values).min(axis=1, keepdims=True, initial=-0.99)
 
 
 def _inverse(gram: Array) -> Array:
@@ -108,7 +114,7 @@ class Center(NamedTuple):
     weights: Array  # large on the rows that shape the polytope
 
 
-def round_center(A: Array, b: Array, x: Array, rounds: int = 8) -> Center:
+def round_center(A: Array, b: Array, x: Array, rounds: int) -> Center:
     """Approach the centre of the largest ellipsoid in a bounded ``A x <= b``, from inside.
 
     It alternates Newton steps on a weighted barrier with Titterington's update of the weights.

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ..arrays import Array
-from ..limits import require_memory
+from ..limits import blocks, require_memory
 from ..sets import faces, reduction
 from ..sets.matrix_zonotope import MatrixZonotope
 from ..sets.zonotope import Basis, Zonotope
@@ -30,6 +30,8 @@ class ModelSet(ABC):
         # The exact least-squares rows, which rounding has left a hair away from Δ = 0.
         self._least_squares = consistent.residuals @ regression.white.T / len(regression)
         self._level = 1 + 2 * regression.slop
+        sizes = np.vstack([4 * np.abs(regression.whiten).sum(axis=0), np.abs(regression.theta)])
+        self._rounding = rounding(len(regression.white)) * sizes
 
     @abstractmethod
     def enclose(self, center: Array, generators: Array) -> Enclosure:
@@ -40,18 +42,18 @@ class ModelSet(ABC):
 
     def _gain(self, white_columns: Array) -> float:
         """Return Σ ‖H z‖₁ over the columns z: the factor s of Theorem 2's merged product."""
-        total = faces.reaches(white_columns.T, self._regression.white).sum()
-        return float(total) / len(self._regression)
+        white, total = self._regression.white, 0.0
+        for block in blocks(white.shape[1], white_columns.shape[1]):
+            products = white_columns.T @ white[:, block]
+            total += np.abs(products, out=products).sum()
+        return float(total) / white.shape[1]
 
-    def _blur(self, center: Array, generators: Array) -> tuple[float, Array]:
-        """Bound the rounding of a step: of δ·z in any row, and of Θ z in each state."""
-        regression = self._regression
-        size = np.abs(center) + np.abs(generators).sum(axis=1)
-        white_size = float((np.abs(regression.whiten) @ size).sum())
-        white_extent = np.abs(regression.whiten @ center).sum()
-        white_extent += np.abs(regression.whiten @ generators).sum()
-        in_rows = 4 * regression.slop * white_extent + 4 * rounding(len(size)) * white_size
-        return in_rows, rounding(len(size)) * np.abs(regression.theta) @ size
+    def _whitened(self, center: Array, generators: Array) -> tuple[Array, float, Array]:
+        """Return [c G] whitened, and the rounding of δ·z in any row and of Θ z in each state."""
+        columns = np.concatenate([center[:, None], generators], axis=1)
+        white = self._regression.whiten @ columns
+        errors = self._rounding @ np.abs(columns).sum(axis=1)
+        return white, 4 * self._regression.slop * np.abs(white).sum() + errors[0], errors[1:]
 
     def _assemble(self, center: Array, stack: Array, dust: Array, basis: Basis) -> MatrixZonotope:
         """Return a matrix zonotope, enlarged by ``dust`` in units of each axis and by rounding."""
@@ -82,8 +84,8 @@ class MatrixZonotopeSet(ModelSet):
 
     def enclose(self, center: Array, generators: Array) -> Enclosure:
         consistent = self.consistent
-        gain = self._gain(self._regression.whiten @ np.column_stack([center, generators]))
-        in_rows, in_states = self._blur(center, generators)
+        white, in_rows, in_states = self._whitened(center, generators)
+        gain = self._gain(white)
         dust = (1 + gain) * consistent.error + in_rows * consistent.extents
         return Enclosure(
             self._theta @ center + self._noise_center,

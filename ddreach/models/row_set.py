@@ -20,19 +20,22 @@ _SHARP = 1.15
 
 
 class RowSet:
-    """The whitened rows δ that fit the data: ``points`` span an outer hull, if one was found.
+    """The whitened rows δ that fit the data: they lie in the hull of ``middle + offsets``.
 
-    Of all constraints it keeps those nearest to a central point, which only enlarges the set.
+    ``offsets`` has no columns if no hull was found, and a ``sharp`` hull is close to exact. Of all
+    constraints, only those nearest to a central point are kept, which only enlarges the set.
     """
 
     def __init__(self, constraints: RowConstraints, depth: Depth, level: float) -> None:
         self._level = level = max(level, depth.upper + INTERIOR)
         size = constraints.size
+        # Vertices need only a rough centre, but the simplex needs the rows that shape the set.
+        rounds = 3 if size <= 7 else 8
         A, b = self._pool(constraints, depth.x, np.eye(size), 30 * size)
         x = depth.x
         for _ in range(_POOL_ROUNDS):
-            center = round_center(A, b, x)
-            core = largest(center.weights, 4 * size)
+            center = round_center(A, b, x, rounds)
+            core = largest(center.weights[: -2 * size], 3 * size)
             # Rows outside the pool may cut the new centre off, so go only part of the way.
             share = self._free_share(constraints, x, center.x)
             x = x + share * (center.x - x)
@@ -40,23 +43,38 @@ class RowSet:
             more, bounds = self._pool(
                 constraints, x, center.frame, _POOL_SIZE if settled else 30 * size
             )
-            A, b = np.vstack([A[core], more]), np.append(b[core], bounds)
+            A, b = _distinct(np.vstack([A[core], more]), np.append(b[core], bounds))
             if settled:
                 break
         self.center = x
         self._frame = center.frame
-        slack = b - A @ x + rounding(size) * (np.abs(b) + np.abs(A) @ np.abs(x))
-        polar = A @ self._frame / slack[:, None]
+        slack, polar = self._relative(A, b)
         nearness = np.sum(polar**2, axis=1)
         nearness[: len(core)] = np.inf
         ranking = np.argsort(-nearness, kind="stable")
 
-        found = hull.outer_vertices(polar, ranking)
+        def more_rows(vertices: Array) -> Array:
+            shape = np.linalg.qr(vertices, mode="r").T
+            rows = self._pool(constraints, x, self._frame @ shape, _POOL_SIZE)
+            return self._relative(*_distinct(*rows))[1]
+
+        complete = len(constraints.residuals) <= _POOL_SIZE and settled
+        found = hull.outer_vertices(polar[ranking], None if complete else more_rows)
         self.sharp = found is not None and found[1] <= _SHARP
         points = found[0] if found else _simplex(polar, ranking)
-        self.points = None if points is None else x + points @ self._frame.T
-        kept = ranking[: 60 * size]
+        self.middle, self.offsets = x, np.zeros((size, 0))
+        if points is not None:
+            columns = self._frame @ points.T
+            middle = (columns.min(axis=1) + columns.max(axis=1)) / 2
+            self.middle, self.offsets = x + middle, columns - middle[:, None]
+        kept = ranking[: 30 * size]
         self._A, self._slack, self._polar = A[kept], slack[kept], polar[kept]
+
+    def _relative(self, A: Array, b: Array) -> tuple[Array, Array]:
+        """Return the slacks at the centre, rounded up, and the rows as ``polar @ u <= 1``."""
+        x = self.center
+        slack = b - A @ x + rounding(len(x)) * (np.abs(b) + np.abs(A) @ np.abs(x))
+        return slack, A @ self._frame / slack[:, None]
 
     @property
     def program_cost(self) -> int:
@@ -115,6 +133,13 @@ class RowSet:
         change = (start - end) @ constraints.white
         worst = float((np.abs(change) / (self._level - np.sign(change) * before)).max())
         return 1.0 if worst < 0.8 else 0.6 / worst
+
+
+def _distinct(A: Array, b: Array) -> tuple[Array, Array]:
+    """Drop repeated rows, each of which would multiply the vertices around it."""
+    keys = b + (A * np.sqrt(np.arange(2, A.shape[1] + 2))).sum(axis=1)
+    first = np.sort(np.unique(keys, return_index=True)[1])
+    return A[first], b[first]
 
 
 def _simplex(polar: Array, ranking: Array) -> Array | None:

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable
-
 import numpy as np
 
 from ..arrays import Array, lengths
 from ..progress import counted
+from ..sets import faces
 from ..sets.matrix_zonotope import MatrixZonotope
 from ..sets.zonotope import Basis, Zonotope
 from .consistent import ConsistentModels
@@ -20,8 +18,11 @@ from .spread import Range, WhiteSet
 # A range below this share of the noise is not worth more work.
 _NEGLIGIBLE = 0.1
 
+# Moving the nominal row wins about a third of what the generators add to the range.
+_WORTH_TUNING = 0.25
+
 # Multiplications for the linear programs of one step, over all rows: a few tenths of a second.
-_PROGRAM_BUDGET = 5 * 10**7
+_PROGRAM_BUDGET = 2 * 10**7
 
 # Multiplications for the polytopes of all rows; beyond it only the shared bounds are used.
 _POLYTOPE_BUDGET = 4 * 10**9
@@ -43,7 +44,6 @@ class SetMembership(ModelSet):
         for i in counted(rank * affordable, "Fitting"):
             if consistent.depths[i].upper < 2:
                 self._rows[i] = RowSet(consistent.rows[i], consistent.depths[i], self._level)
-        self._middles = [_middle(row) for row in self._rows]
         # The mean square of the residuals is their least one plus ‖δ − least squares‖².
         least = np.einsum("ij,ij->i", consistent.residuals, consistent.residuals) / white.shape[1]
         least = (least - np.sum(self._least_squares**2, axis=1)) / self._level**2
@@ -51,17 +51,14 @@ class SetMembership(ModelSet):
         self._longest = float(np.sqrt(np.einsum("ij,ij->j", white, white).max()))
 
     def enclose(self, center: Array, generators: Array) -> Enclosure:
-        consistent, whiten = self.consistent, self._regression.whiten
+        consistent = self.consistent
         frame, rank = consistent.frame, consistent.frame.rank
-        white = WhiteSet(whiten @ center, whiten @ generators)
+        columns, in_rows, in_states = self._whitened(center, generators)
+        white = WhiteSet(columns[:, 0], columns[:, 1:])
         images = frame.inverse @ self._regression.theta @ generators / consistent.extents[:, None]
-        gains = functools.cache(
-            lambda: (self._gain(white.center[:, None]), self._gain(white.generators))
-        )
-        ranges = [self._range(i, white, images[i], gains) for i in range(len(images))]
+        ranges = [self._range(i, white, images[i]) for i in range(len(images))]
         nominal, lower, upper = map(np.array, zip(*ranges, strict=True))
         theta = consistent.model(nominal)
-        in_rows, in_states = self._blur(center, generators)
         radii = ((upper - lower) / 2 + in_rows) * consistent.extents
         dust = consistent.error + radii * (np.arange(len(radii)) >= rank)
         return Enclosure(
@@ -73,35 +70,37 @@ class SetMembership(ModelSet):
             self._aligned and frame.exact,
         )
 
-    def _range(
-        self, i: int, white: WhiteSet, image: Array, gains: Callable[[], tuple[float, float]]
-    ) -> Range:
+    def _range(self, i: int, white: WhiteSet, image: Array) -> Range:
         row, fitted, ball = self._rows[i], self._least_squares[i], self._balls[i]
+        options = []
+        if row is not None and row.offsets.size:
+            options.append(self._over_hull(row, white, image))
+            if row.sharp or options[0].width < _NEGLIGIBLE:
+                return options[0]
         length = float(np.linalg.norm(white.center))
         at_center, spread = ball * length, ball * white.stretch[0]
-        options = [Range(fitted, -at_center - spread, at_center + spread)]
-        if i >= self.consistent.frame.rank:
-            return options[0]
-        if row is not None and row.points is not None:
-            options.append(self._over_hull(row.points, self._middles[i], white, image))
-        width = min(option.width for option in options)
-        if width < _NEGLIGIBLE:
-            return min(options, key=lambda option: option.width)
         # ‖H z‖₁ ≥ ‖z‖ / longest, so this tells when Theorem 2 cannot win without computing it.
-        floor = (length + lengths(white.generators, 0).sum()) / self._longest
-        if not (row and row.sharp) and width > 2 * floor:
-            at_center = min(at_center, self._level * gains()[0])
-            spread = min(spread, self._level * gains()[1])
-            options[0] = Range(fitted, -at_center - spread, at_center + spread)
-        if row is not None and not row.sharp:
+        floor = (length + white.total_length) / self._longest
+        hopeless = any(option.width < 2 * floor for option in options)
+        if i < self.consistent.frame.rank and not hopeless:
+            if white.gains is None:
+                white.gains = self._gain(white.center[:, None]), self._gain(white.generators)
+            at_center = min(at_center, self._level * white.gains[0])
+            spread = min(spread, self._level * white.gains[1])
+        options.append(Range(fitted, -at_center - spread, at_center + spread))
+        if row is not None and min(option.width for option in options) > _WORTH_TUNING:
             options += self._by_programs(i, row, white, spread)
         return min(options, key=lambda option: option.width)
 
-    def _over_hull(self, points: Array, middle: Array, white: WhiteSet, image: Array) -> Range:
-        plain = white.over_points(points, middle)
-        if plain.width - np.ptp(points @ white.center) < _NEGLIGIBLE:
+    def _over_hull(self, row: RowSet, white: WhiteSet, image: Array) -> Range:
+        plain = white.over_points(row.offsets, row.middle, _NEGLIGIBLE * 2)
+        if (
+            plain.width < _WORTH_TUNING
+            or plain.width - np.ptp(white.center @ row.offsets) < _WORTH_TUNING
+        ):
             return plain
-        tuned = white.over_points(points, white.best_nominal(points, middle, image))
+        shift = white.best_shift(row.offsets, image + row.middle @ white.generators)
+        tuned = white.over_points(row.offsets - shift[:, None], row.middle + shift)
         return min(plain, tuned, key=lambda option: white.cost(option, image))
 
     def _by_programs(self, i: int, row: RowSet, white: WhiteSet, shared: float) -> list[Range]:
@@ -114,15 +113,12 @@ class SetMembership(ModelSet):
         fitted, ball = self._least_squares[i], self._balls[i]
         middle = (lower[1:] + upper[1:]) / 2 @ white.axes
         reach = ball + np.linalg.norm(middle - fitted)
-        if row.points is not None:
-            reach = min(reach, np.linalg.norm(row.points - middle, axis=1).max())
+        if row.offsets.size:
+            reach = min(reach, np.linalg.norm(row.offsets.T + row.middle - middle, axis=1).max())
         spread = white.spread_over_box((upper[1:] - lower[1:]) / 2, float(reach))
         spreads = [(fitted, shared), (middle, spread)]
-        if row.points is not None:
-            around = WhiteSet(0 * white.center, white.generators)
-            spreads.append(
-                (self._middles[i], around.over_points(row.points, self._middles[i]).upper)
-            )
+        if row.offsets.size:
+            spreads.append((row.middle, faces.reaches(row.offsets.T, white.generators).max()))
         return [
             Range(at, lower[0] - at @ white.center - spread, upper[0] - at @ white.center + spread)
             for at, spread in spreads
@@ -133,8 +129,8 @@ class SetMembership(ModelSet):
         row = self._rows[i]
         middle, reach = directions @ self._least_squares[i], self._balls[i] * lengths(directions, 1)
         lower, upper = middle - reach, middle + reach
-        if row is not None and row.points is not None:
-            along = directions @ row.points.T
+        if row is not None and row.offsets.size:
+            along = directions @ row.offsets + (directions @ row.middle)[:, None]
             lower, upper = (
                 np.maximum(lower, along.min(axis=1)),
                 np.minimum(upper, along.max(axis=1)),
@@ -159,9 +155,3 @@ class SetMembership(ModelSet):
         center = self._regression.theta + consistent.axes @ (lower + upper) / 2
         stack = np.einsum("ni,il,lk->ilnk", consistent.axes, (upper - lower) / 2, np.eye(size))
         return self._assemble(center, stack.reshape(-1, n, size), np.zeros(n), basis)
-
-
-def _middle(row: RowSet | None) -> Array:
-    if row is None or row.points is None:
-        return np.zeros(0)
-    return (row.points.min(axis=0) + row.points.max(axis=0)) / 2

@@ -15,7 +15,8 @@ from .constraints import largest
 # next set ignores that image; at 1 the nominal row may shrink until the states decorrelate.
 _IMAGE_WEIGHT = 0.7
 _NOMINAL_STEPS = 24
-_NOMINAL_POINTS = 120
+_NOMINAL_POINTS = 40
+_NOMINAL_GENERATORS = 80
 
 
 class Range(NamedTuple):
@@ -41,31 +42,36 @@ class WhiteSet:
         self.center, self.generators = center, generators
         unit = float(positive(np.abs(generators).max(initial=0.0)))
         scaled = generators / unit
-        weights = np.sqrt(np.einsum("ij,ij->j", scaled, scaled))
+        self._weights = weights = np.sqrt(np.einsum("ij,ij->j", scaled, scaled))
         squares, axes = np.linalg.eigh(scaled / positive(weights) @ scaled.T * weights.sum())
         # Longest first. The floor covers the error of the small eigenvalues.
         self.axes = axes.T[::-1]
         self.stretch = unit * np.sqrt(np.maximum(squares[::-1], 0) + INTERIOR**2 * squares[-1])
         self.stretch *= 1 + INTERIOR
-        self._root = self.axes.T * self.stretch
+        self.total_length = unit * float(weights.sum())
+        self.gains: tuple[float, float] | None = None  # Theorem 2's, kept for the other rows
+        self._probes = np.concatenate([center[None], self.axes * self.stretch[:, None]])
 
-    def spread_bound(self, points: Array) -> Array:
-        """Bound ‖Gᵀv‖₁ for each row v, without touching the generators."""
-        along = points @ self._root
-        return np.sqrt(np.einsum("ij,ij->i", along, along))
+    def _outline(self, offsets: Array) -> tuple[Array, Array]:
+        """Return v·c and a bound on ‖Gᵀv‖₁ for each column v, without touching the generators."""
+        along = self._probes @ offsets
+        return along[0], np.sqrt(np.einsum("ij,ij->j", along[1:], along[1:]))
 
-    def over_points(self, points: Array, nominal: Array) -> Range:
-        """Return the exact range over the hull of the points. It is attained at one of them."""
-        points = points - nominal
-        middle, bound = points @ self.center, self.spread_bound(points)
-        seeds = [(bound + middle).argmax(), (bound - middle).argmax()]
-        seen = faces.reaches(points[seeds], self.generators)
+    def over_points(self, offsets: Array, nominal: Array, enough: float = 0.0) -> Range:
+        """Return the range over the hull of ``nominal + offsets``. It is attained at a column.
+
+        The ellipsoidal bound stands in for the generators if it is below ``enough``.
+        """
+        middle, spread = self._outline(offsets)
+        above, below = spread + middle, spread - middle
+        seeds = [above.argmax(), below.argmax()]
+        if spread[seeds[0]] + spread[seeds[1]] < enough:
+            return Range(nominal, -float(below[seeds[1]]), float(above[seeds[0]]))
+        seen = faces.reaches(offsets.T[seeds], self.generators)
         # Only points whose bound beats those two need the generators.
-        open_ = (bound + middle >= (seen + middle[seeds]).max()) | (
-            bound - middle >= (seen - middle[seeds]).max()
-        )
+        open_ = (above >= seen[0] + middle[seeds[0]]) | (below >= seen[1] - middle[seeds[1]])
         open_[seeds] = True
-        spread, middle = faces.reaches(points[open_], self.generators), middle[open_]
+        spread, middle = faces.reaches(offsets.T[open_], self.generators), middle[open_]
         return Range(nominal, float((middle - spread).min()), float((middle + spread).max()))
 
     def spread_over_box(self, radii: Array, ball: float) -> float:
@@ -78,37 +84,47 @@ class WhiteSet:
         )
 
     def cost(self, option: Range, image: Array) -> float:
-        """Return what ``best_nominal`` minimises."""
+        """Return what ``best_shift`` minimises."""
         own = np.abs(image + option.nominal @ self.generators).sum()
         return option.width / 2 + _IMAGE_WEIGHT * float(own)
 
-    def best_nominal(self, points: Array, start: Array, image: Array) -> Array:
+    def best_shift(self, offsets: Array, image: Array) -> Array:
         """Move the nominal row to shrink the next set, by subgradient steps on a few points.
 
-        Any nominal row is sound. ``image`` is what the row δ = 0 makes of the generators.
+        Any nominal row is sound. ``image`` is what the present one makes of the generators.
         """
-        middle = (points - start) @ self.center
-        bound = self.spread_bound(points - start)
-        along = points @ self.axes.T
-        chosen = [largest(bound + side * middle, _NOMINAL_POINTS // 2) for side in (1, -1)]
-        slope = points @ (self.generators @ np.sign(image + start @ self.generators))
-        chosen += [largest(slope + bound + side * middle, _NOMINAL_POINTS // 4) for side in (1, -1)]
-        kept = np.unique(np.concatenate([*chosen, along.argmax(axis=0), along.argmin(axis=0)]))
-        images, middle = points[kept] @ self.generators, middle[kept]
-        metric = self.axes.T / (self.stretch**2 + 1e-4 * self.stretch[0] ** 2) @ self.axes
-        nominal, best, least = start, start, np.inf
+        generators, image = self._condensed(image)
+        middle, bound = self._outline(offsets)
+        slope = generators @ np.sign(image) @ offsets
+        along = self.axes @ offsets
+        chosen = [along.argmax(axis=1), along.argmin(axis=1)]
+        for side in (middle, -middle):
+            chosen += [
+                largest(bound + side, _NOMINAL_POINTS),
+                largest(bound + side + slope, _NOMINAL_POINTS // 2),
+            ]
+        kept = np.unique(np.concatenate(chosen))
+        images, middle = offsets.T[kept] @ generators, middle[kept]
+        metric = (
+            self.axes.T / (self.stretch**2 + 1e-4 * self.stretch[0] ** 2) @ self.axes @ generators
+        )
+        shift = best = np.zeros(len(offsets))
+        least, ones = np.inf, np.ones(len(image))
         for step in range(_NOMINAL_STEPS):
-            own = nominal @ self.generators
-            differences = images - own
-            spread = np.abs(differences).sum(axis=1)
-            ends = [(spread + middle).argmax(), (spread - middle).argmax()]
-            radius = (spread[ends].sum() + middle[ends[0]] - middle[ends[1]]) / 2
-            if (cost := radius + _IMAGE_WEIGHT * np.abs(image + own).sum()) < least:
-                best, least = nominal, cost
-            signs = (
-                _IMAGE_WEIGHT * np.sign(image + own) - np.sign(differences[ends]).sum(axis=0) / 2
-            )
-            nominal = nominal - metric @ (self.generators @ signs) * spread[ends].mean() / (
-                step + 3
-            )
+            moved = shift @ generators
+            differences, own = images - moved, image + moved
+            spread = np.abs(differences) @ ones
+            high, low = (spread + middle).argmax(), (spread - middle).argmax()
+            size = (spread[high] + spread[low]) / 2
+            cost = size + (middle[high] - middle[low]) / 2 + _IMAGE_WEIGHT * (np.abs(own) @ ones)
+            if cost < least:
+                best, least = shift, cost
+            pull = np.sign(differences[high]) + np.sign(differences[low])
+            shift = shift + metric @ (pull / 2 - _IMAGE_WEIGHT * np.sign(own)) * (size / (step + 3))
         return best
+
+    def _condensed(self, image: Array) -> tuple[Array, Array]:
+        """Keep the longest generators, stretched to stand in for the rest."""
+        longest = largest(self._weights, _NOMINAL_GENERATORS)
+        stretch = self._weights.sum() / self._weights[longest].sum()
+        return self.generators[:, longest] * stretch, image[longest] * stretch

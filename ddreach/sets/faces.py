@@ -45,6 +45,8 @@ def merge_parallel(generators: Array) -> Array:
     signs = np.where(key < 0, -1.0, 1.0)
     order = np.argsort(key * signs, kind="stable")
     jumps = np.abs(np.diff((units * signs)[:, order], axis=1)).max(axis=0) > PARALLEL
+    if jumps.all():
+        return generators
     starts = np.flatnonzero(np.concatenate([[True], jumps]))
     merged = np.add.reduceat((generators * signs)[:, order], starts, axis=1)
     first = np.minimum.reduceat(order, starts)

@@ -40,9 +40,15 @@ def reduce(generators: Array, order: float, method: str, *, unit_free: bool = Fa
 def absorb(generators: Array, dust: Array) -> Array:
     """Enclose the sum with a tiny box, by stretching the generators if they span the space.
 
-    ``dust`` must be positive wherever a row is not zero. With G X = I − R and |R| small, the
-    box lies in twice G X times itself. Flat and thin sets get the box as new generators.
+    ``dust`` must be positive wherever a row is not zero, and ``generators`` may be changed. With
+    G X = I − R and |R| small, the box lies in twice G X times itself. Flat and thin sets get the
+    box as new generators.
     """
+    n = len(dust)
+    tail = generators[:, -n:]
+    if np.count_nonzero(tail) == n == np.count_nonzero(tail.diagonal()):
+        tail += np.sign(tail) * dust  # it ends in a box already
+        return generators
     rows = dust > 0
     scaled = generators[rows] / dust[rows, None]
     if 0 < len(scaled) <= scaled.shape[1]:
