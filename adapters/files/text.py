@@ -43,8 +43,11 @@ def read_text(path: Path) -> str:
     elif 0 in content[:2]:
         encoding = "utf-16-le" if content[0] else "utf-16-be"
     else:
-        encoding = "utf-8-sig"
-    # Another encoding can only show in a comment or a name: no number parses with U+FFFD in it.
+        try:
+            return content.decode("utf-8-sig")
+        except UnicodeDecodeError:
+            encoding = "cp1252"  # Notepad's "ANSI"
+    # A wrong guess can only show in a comment or a name, and a wrong name matches nothing.
     return content.decode(encoding, errors="replace")
 
 

@@ -56,6 +56,12 @@ class ConsistentCandidates(Candidates):
 
     def fits(self, theta: Array) -> bool:
         """Tell whether every logged residual lies in the noise bound, up to rounding."""
+        if (prior := self._consistent.prior) is not None:
+            axes, whiten = self._consistent.axes, self._consistent.regression.whiten
+            leeway = 10 * SOLVER * np.outer(np.abs(axes).sum(axis=1), np.abs(whiten).sum(axis=0))
+            excess = np.maximum(prior.lower - theta, theta - prior.upper)
+            if (excess > leeway + 4 * LOGGED * np.abs(theta)).any():
+                return False
         data, noise = self._data, self._consistent.noise
         columns = data.state_dim + data.input_dim
         regression = self._consistent.regression
@@ -74,4 +80,7 @@ class ConsistentCandidates(Candidates):
         consistent = self._consistent
         theta = consistent.model(np.concatenate(parts).reshape(consistent.regression.theta.shape))
         prior = consistent.prior
-        return theta if prior is None else np.clip(theta, prior.lower, prior.upper)
+        # Flat noise leaves no room to move an entry, even by the solver's tolerance.
+        if prior is None or consistent.frame.rank < len(theta):
+            return theta
+        return np.clip(theta, prior.lower, prior.upper)

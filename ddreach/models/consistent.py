@@ -41,7 +41,7 @@ class ConsistentModels:
     ) -> None:
         self.regression, self.noise, self.prior = regression, noise, prior
         self._names = state_names
-        self.frame = frame = NoiseFrame(noise.generators)
+        self.frame = frame = NoiseFrame(noise.generators, regression.error)
         self.error = np.abs(frame.inverse) @ regression.error + frame.leak + 1 / HUGE
         self.extents = frame.widths + self.error
         self.axes = frame.basis * self.extents
@@ -143,12 +143,12 @@ class ConsistentModels:
                 np.full(len(center), np.inf),
                 Zonotope(center, enough, basis="empirical"),
             )
+        factor, enough = (needed / positive(frame.widths))[: frame.rank].max(), frame.basis * needed
         joint = [] if frame.exact else self._joint(None, -np.inf)
         if known := frame.exact or any(depth.upper < np.inf for _, depth in joint):
-            factor = max([*levels, *(depth.upper * self._tolerance for _, depth in joint)])
+            stretch = self._tolerance * (self.extents / positive(frame.widths))[: frame.rank].max()
+            factor = max([factor, *(depth.upper * stretch for _, depth in joint)])
             enough = factor * frame.generators
-        else:
-            factor, enough = levels.max(), frame.basis * needed
         return InconsistentDataError(
             f"{lead} It is too small by a factor of {'' if known else 'at least '}"
             f"{_factor(factor)}. Scale its generators by that. {tail}",

@@ -16,7 +16,8 @@ class NoiseFrame:
     width 0 complete them. Otherwise it is the smallest of a few enclosures.
     """
 
-    def __init__(self, generators: Array) -> None:
+    def __init__(self, generators: Array, error: Array) -> None:
+        """``error`` is the rounding of each state. The axes go where it hides the noise most."""
         self.generators = faces.merge_parallel(generators)
         n, count = self.generators.shape
         scale = positive(np.abs(self.generators).sum(axis=1))
@@ -25,12 +26,14 @@ class NoiseFrame:
         self.rank = len(chosen)
         self.exact = self.rank == count
         self.is_box = self.exact and bool((np.count_nonzero(scaled, axis=0) == 1).all())
+        clarity = scale / positive(error)
+        clarity = np.maximum(clarity / clarity.max(), 1e-6)[:, None]
         if self.exact:
-            basis = _completed(scaled)
+            basis = _completed(scaled, clarity)
         else:
             candidates = [scaled[:, chosen], np.linalg.svd(scaled, full_matrices=False)[0]]
             bases = [np.eye(n)] * (self.rank == n)
-            bases += [_completed(columns[:, : self.rank]) for columns in candidates]
+            bases += [_completed(columns[:, : self.rank], clarity) for columns in candidates]
             sizes = [self._log_volume(basis, scaled) for basis in bases]
             basis = bases[_first_largest(-np.array(sizes))]
         inverse = np.linalg.inv(basis)
@@ -65,12 +68,14 @@ def _independent(columns: Array) -> list[int]:
     return chosen
 
 
-def _completed(columns: Array) -> Array:
+def _completed(columns: Array, clarity: Array) -> Array:
     """Complete independent columns with axes, since only axes do not depend on units."""
     n, count = columns.shape
     if count == n:
         return columns
-    across = np.linalg.qr(columns, mode="complete")[0][:, count:].T if count else np.eye(n)
+    across = (
+        np.linalg.qr(columns * clarity, mode="complete")[0][:, count:].T if count else np.eye(n)
+    )
     across[np.abs(across) < NOISE_RANK] = 0.0
     used = np.flatnonzero(np.linalg.norm(across, axis=0) > 0)
     axes = used if len(used) == n - count else used[_independent(across[:, used])]

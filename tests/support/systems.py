@@ -188,7 +188,9 @@ def assert_real_counterexample(run, system, prior=None):
         assert (np.abs(residuals - system.noise.center) <= widths(system.noise) / 2 + 1e-10).all()
     else:
         assert all(in_zonotope(system.noise, residual) for residual in residuals)
-    assert prior is None or prior.contains(np.hstack([run.A, run.B]))
+    if prior is not None:
+        theta = np.hstack([run.A, run.B])
+        assert np.maximum(prior.lower - theta, theta - prior.upper).max() <= 1e-10
 
 
 def stored_system(case):
