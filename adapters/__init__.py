@@ -3,17 +3,17 @@
 Importing this package loads none of those libraries: each is imported on first use.
 """
 
-from .budget import OuterApproximationWarning
-from .enclosing import enclosing_zonotope
+from .converters.budget import OuterApproximationWarning
+from .converters.enclosing import enclosing_zonotope
+from .converters.state_space import from_state_space
+from .converters.with_cdd import from_cdd, to_cdd
+from .converters.with_polytope import from_polytope, to_polytope
+from .converters.with_shapely import from_shapely, to_shapely
+from .converters.with_zonoopt import from_zonoopt, to_zonoopt
 from .files import export_sets, load_sets, read_set
 from .logs import read_log
 from .plots import plot
 from .scenarios import check_many
-from .state_space import from_state_space
-from .with_cdd import from_cdd, to_cdd
-from .with_polytope import from_polytope, to_polytope
-from .with_shapely import from_shapely, to_shapely
-from .with_zonoopt import from_zonoopt, to_zonoopt
 
 __all__ = [
     "OuterApproximationWarning",

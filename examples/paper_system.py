@@ -1,4 +1,4 @@
-"""The paper's five-dimensional system with 65 simulated data points: Theorem 2 against the model."""
+"""The paper's five-dimensional system: Theorem 2 on 65 simulated points, against the model."""
 
 import numpy as np
 from matplotlib import pyplot

@@ -12,10 +12,10 @@ import numpy as np
 
 import ddreach as dd
 from ddreach.arrays import positive
-from ddreach.reach_sets import aligned, printable
+from ddreach.text import aligned, plural, printable
 from ddreach.tolerances import RANK
 
-from ..logs.notes import Notes, counted, some
+from ..logs.notes import Notes, some
 from ..logs.options import Key, Options
 from ..logs.read import Reader, as_logs
 from ..logs.survey import Summary, Survey, survey
@@ -185,7 +185,7 @@ def _text(report: dict[str, Any]) -> str:
     ]
     if lengths := report["run_lengths"]:
         span = " to ".join(f"{end:,}" for end in sorted({min(lengths), max(lengths)}))
-        runs = counted(len(lengths), "run") + f" of {span}" * (len(lengths) > 1)
+        runs = plural(len(lengths), "run") + f" of {span}" * (len(lengths) > 1)
         period = f"{report['period']:.4g}" if report["period"] else "unknown, so gaps go unseen"
         facts += [["transitions", f"{report['transitions']:,} in {runs}"], ["period", period]]
     if report["rank"] is not None:
@@ -203,5 +203,5 @@ def _text(report: dict[str, Any]) -> str:
     if report["starter"]:
         name = printable(report["starter"])
         ending.append(f"Wrote {name}. Edit it, then run: ddreach verify {name}")
-    parts = [f"{files}: {counted(report['rows'], 'row')}", aligned(table), aligned(facts)]
+    parts = [f"{files}: {plural(report['rows'], 'row')}", aligned(table), aligned(facts)]
     return "\n\n".join(filter(None, [*parts, "\n".join(ending)]))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import ddreach as dd
-from ddreach.reach_sets import printable
+from ddreach.text import printable
 
 from ..output import require_writable, write_files
 

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from ddreach import DDReachError
 
-from ..representation import Kind, Representation
+from ..converters.representation import Kind, Representation
 
 # The limits on digits keep a hostile number from taking hours to expand.
 _NUMBER = re.compile(

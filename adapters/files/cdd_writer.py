@@ -16,11 +16,11 @@ from ddreach import Zonotope
 from ddreach.arrays import Array
 from ddreach.sets import faces
 
-from .. import describe, outer
-from ..budget import fitting_normals
-from ..exact_faces import ExactZonotope
-from ..rational import Number
-from ..representation import Representation
+from ..converters import describe, outer
+from ..converters.budget import fitting_normals
+from ..converters.exact_faces import ExactZonotope
+from ..converters.rational import Number
+from ..converters.representation import Representation
 
 MARK = "* Written by ddreach"
 

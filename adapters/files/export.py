@@ -14,10 +14,10 @@ from ddreach.arrays import as_dims
 from ddreach.limits import require_memory
 from ddreach.reach_sets import as_reach_sets
 
-from ..budget import DEFAULT_BUDGET
-from ..outer import as_convertible
+from ..converters.budget import DEFAULT_BUDGET
+from ..converters.outer import as_convertible
+from ..converters.with_shapely import as_plane
 from ..output import require_writable, write_files
-from ..with_shapely import as_plane
 from . import cdd_writer, geojson, sets_json
 from .text import PathLike, as_path, naming
 

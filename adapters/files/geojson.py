@@ -9,7 +9,7 @@ from typing import Any
 from ddreach import DDReachError, Polyhedron, ReachSets, Zonotope
 from ddreach.arrays import as_array
 
-from .. import with_shapely
+from ..converters import with_shapely
 from .text import is_numbers
 
 # How deep the positions lie in the `coordinates` of each type.

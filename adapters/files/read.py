@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from ddreach import DDReachError, Polyhedron, Region
 
-from ..representation import as_polyhedron
+from ..converters.representation import as_polyhedron
 from . import cdd_reader, geojson
 from .text import PathLike, as_path, naming, read_json, read_text
 

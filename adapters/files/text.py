@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ddreach import DDReachError
-from ddreach.reach_sets import printable
+from ddreach.text import printable
 
 PathLike = str | os.PathLike[str]
 

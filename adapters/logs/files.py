@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ddreach import DDReachError, TooLargeError
-from ddreach.reach_sets import printable
+from ddreach.text import printable
 
 FILE_ERRORS = (OSError, UnicodeError)
 

@@ -13,11 +13,12 @@ import numpy as np
 
 from ddreach import DDReachError
 from ddreach.limits import BLOCK, require_at_most
+from ddreach.text import plural
 
 from .cells import is_value, marks
 from .columns import Column
 from .layout import Row, Splits, as_cut, find_layout, is_comment, shown, trimmed
-from .notes import Notes, counted, quoted
+from .notes import Notes, quoted
 from .options import Options
 from .table import MAX_COLUMNS, Table, folded, require_room
 
@@ -131,7 +132,7 @@ class Grid(Table):
 
     def _misfit(self, line: int, how: str) -> DDReachError:
         return DDReachError(
-            f"{self.source}, line {line} has {how} than the {counted(self.layout.cells, 'cell')} "
+            f"{self.source}, line {line} has {how} than the {plural(self.layout.cells, 'cell')} "
             "of a full row, so its columns cannot be told apart. Correct the line, or set "
             "`delimiter`."
         )

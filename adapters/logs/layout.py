@@ -9,10 +9,11 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from ddreach import DDReachError
+from ddreach.text import plural
 
 from .cells import SHEET_ERROR, is_missing, is_value
 from .columns import UNCOMPUTED
-from .notes import counted, quoted
+from .notes import quoted
 from .table import folded
 
 Row = tuple[int, list[str]]  # a line number, from 1, and the cells
@@ -100,7 +101,7 @@ def find_layout(
         if len(layout.names) > layout.cells:
             _widen(layout, plain)
     if titles := [row for row in above if row[0] < line]:
-        layout.notes.append(f"skipped {counted(len(titles), 'line')} above the table.")
+        layout.notes.append(f"skipped {plural(len(titles), 'line')} above the table.")
     for row in (row for row in above if row[0] > line and not is_comment(row[1])):
         if _looks_like_units(row[1]):
             layout.notes.append(f"took line {row[0]} for units: {shown(row[1])}.")
@@ -228,8 +229,8 @@ def _require_no_header(
     title = isinstance(cells, Words) or is_comment(cells) or len(trimmed(cells)) < 2
     if header_line or not title:
         raise DDReachError(
-            f"{source}, line {line} has {counted(len(trimmed(cells)), 'name')}, but the rows have "
-            f"{counted(layout.cells, 'cell')}, as in {shown(layout.body[-1])}. Give each column "
+            f"{source}, line {line} has {plural(len(trimmed(cells)), 'name')}, but the rows have "
+            f"{plural(layout.cells, 'cell')}, as in {shown(layout.body[-1])}. Give each column "
             "a name, and put numbers with decimal commas in quotes or between semicolons. If the "
             "line is no header, set `header_line` to 0."
         )

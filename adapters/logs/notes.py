@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ddreach.reach_sets import printable
+from ddreach.text import plural, printable
 
 _EXAMPLES = 3
 
@@ -34,17 +34,13 @@ class Notes:
 
     def sentences(self, *, warnings_only: bool = False) -> list[str]:
         lines = [
-            f"Left out {counted(self._counts[what, why], what)} {why}: "
+            f"Left out {plural(self._counts[what, why], what)} {why}: "
             f"{'; '.join(places[:_EXAMPLES])}{' and more' * (len(places) > _EXAMPLES)}."
             for (what, why), places in self._places.items()
         ]
         texts = self.warnings if warnings_only else self._sources
         lines += [f"{some(list(self._sources[text]), 1)}: {text}" for text in texts]
         return [printable(line) for line in lines]
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def some(items: Sequence[str], most: int = 30) -> str:

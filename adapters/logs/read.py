@@ -13,7 +13,7 @@ import numpy as np
 from ddreach import DDReachError, Trajectories
 from ddreach.arrays import Array
 from ddreach.limits import MAX_STATES, require_at_most
-from ddreach.reach_sets import printable
+from ddreach.text import printable
 
 from .clock import Period, require_same
 from .columns import Column

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from ddreach.reach_sets import printable
+from ddreach.text import printable
 
 from .columns import Column, Role
 from .options import Key, wrong

@@ -8,10 +8,11 @@ import numpy as np
 
 from ddreach import DDReachError
 from ddreach.arrays import Array, Indices, Mask
+from ddreach.text import plural
 
 from . import clock
 from .columns import Column
-from .notes import Notes, counted, quoted
+from .notes import Notes, quoted
 from .table import Table
 
 # Runs that take turns do so every few rows. After longer stretches, a label is being used again.
@@ -111,13 +112,13 @@ class Links:
             if np.median(stretches) >= _LONG_STRETCH:
                 self.cut(apart & doubtful, "where an earlier run label comes back")
         if unnamed and (odd := doubtful & self.kept).any():
-            self._warn(unnamed, "time", f"shows {counted(int(odd.sum()), 'irregular step')}", odd)
+            self._warn(unnamed, "time", f"shows {plural(int(odd.sum()), 'irregular step')}", odd)
 
     def check_unnamed_run(self, column: Column) -> None:
         labels = column.values()
         odd = (np.abs(labels[self.before] - labels[self.after]) > 0) & self.kept
         if odd.any() and len(column.labels) <= len(labels) / 2:
-            self._warn(column, "run", f"changes {counted(int(odd.sum()), 'time')}", odd)
+            self._warn(column, "run", f"changes {plural(int(odd.sum()), 'time')}", odd)
 
     def _warn(self, column: Column, argument: str, finding: str, odd: Mask) -> None:
         name = quoted(self.table.names[column.index])

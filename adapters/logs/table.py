@@ -13,9 +13,10 @@ import numpy as np
 from ddreach import DDReachError
 from ddreach.arrays import Indices
 from ddreach.limits import MAX_TRANSITIONS, require_at_most, require_memory
+from ddreach.text import plural
 
 from .columns import Column
-from .notes import counted, quoted, some
+from .notes import quoted, some
 from .options import Key
 
 MAX_COLUMNS = 16_384
@@ -101,7 +102,7 @@ class Table:
     def _by_number(self, index: int, argument: str) -> int:
         if index >= self.numbered:
             raise DDReachError(
-                f"{self.source} has {counted(self.numbered, 'column')}, so `{argument}` cannot "
+                f"{self.source} has {plural(self.numbered, 'column')}, so `{argument}` cannot "
                 f"hold {index}. Numbers start at 0.{self.hint}"
             )
         if str(index) in self.names and self.names[index] != str(index):

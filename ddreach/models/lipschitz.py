@@ -2,12 +2,21 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, Indices, as_flag, as_number, as_vector, midpoint_radius, positive
+from ..arrays import (
+    Array,
+    Indices,
+    as_flag,
+    as_number,
+    as_vector,
+    lengths,
+    midpoint_radius,
+    positive,
+)
 from ..errors import DDReachError, InconsistentDataError, RankError
 from ..sets import faces
 from ..sets.reduction import box
@@ -47,6 +56,15 @@ def fit_lipschitz(
     return LipschitzModel(as_trajectories(data), noise, lipschitz, covering_radius, local)
 
 
+class _Band(NamedTuple):
+    """At each of some samples, x⁺ − slope (z − anchor) lies within ``radius`` of ``middle``."""
+
+    slope: Array
+    anchor: Array
+    middle: Array
+    radius: Array
+
+
 class LipschitzModel(EnclosingModel):
     """``lipschitz`` and ``covering_radius`` hold the values in use, stated or estimated."""
 
@@ -81,7 +99,8 @@ class LipschitzModel(EnclosingModel):
         self._tree = KDTree(self._samples)
         self._spread = positive(np.ptp(self._samples, axis=0))
         self._least = _SAMPLES_PER_COEFFICIENT * (self._samples.shape[1] + 1)
-        self._global = self._fit(slice(None), np.zeros((self.state_dim, len(self._spread))))
+        slope = self._slope(slice(None), np.zeros((self.state_dim, len(self._spread))))
+        self._global = self._band(slice(None), slope)
 
         self.noise = as_noise(noise, self.state_dim, self._local_scatter)
         self._noise = faces.merge_parallel(self.noise.generators)
@@ -168,20 +187,20 @@ class LipschitzModel(EnclosingModel):
         np.maximum.at(highest, group, self._values)
         return np.maximum(scatter, (highest[group] - self._values).max(axis=0) / 2)
 
-    def _fit(self, chosen: Indices | slice, fallback: Array) -> tuple[Array, Array, Array, Array]:
-        """Return a slope, a point z*, and the middle and radius of x⁺ − slope (z − z*).
+    def _slope(self, chosen: Indices | slice, fallback: Array) -> Array:
+        """Fit by least squares. Directions in which the samples do not vary keep the fallback."""
+        points, values = (
+            array[chosen] - array[chosen].mean(axis=0) for array in (self._samples, self._values)
+        )
+        rest = values - points @ fallback.T
+        return fallback + np.linalg.lstsq(points / self._spread, rest, 1e-9)[0].T / self._spread
 
-        Any slope is sound. Directions in which the samples do not vary keep the fallback's.
-        """
-        anchor = self._samples[chosen].mean(axis=0)
-        points, values = self._samples[chosen] - anchor, self._values[chosen]
-        rest = values - values.mean(axis=0) - points @ fallback.T
-        change = np.linalg.lstsq(points / self._spread, rest, rcond=1e-9)[0]
-        slope = fallback + change.T / self._spread
-        residuals = values - points @ slope.T
+    def _band(self, chosen: Indices | slice, slope: Array) -> _Band:
+        anchor, values = self._samples[chosen].mean(axis=0), self._values[chosen]
+        residuals = values - (self._samples[chosen] - anchor) @ slope.T
         middle, radius = midpoint_radius(residuals.min(axis=0), residuals.max(axis=0))
         size = np.abs(values).max(axis=0) + np.abs(slope) @ (np.abs(anchor) + self._spread)
-        return slope, anchor, middle, radius + (LOGGED + rounding(len(anchor))) * size
+        return _Band(slope, anchor, middle, radius + (LOGGED + rounding(len(anchor))) * size)
 
     def _enclose(self, joint: Zonotope) -> Enclosure:
         distance, needed = 0.0, np.zeros(0, dtype=np.intp)
@@ -191,16 +210,26 @@ class LipschitzModel(EnclosingModel):
                 self._require_covered(joint, distance)
         elif self.lipschitz is not None:
             distance, needed, _ = covering.cover(self._tree, joint)
-        slope, anchor, middle, radius = self._global
+
+        def radius(band: _Band) -> Array:
+            # At the samples, f − fit lies in residuals − W; W's centre cancels with future noise.
+            at_samples = band.radius + np.abs(self._noise).sum(axis=1)
+            if self.lipschitz is None:
+                return at_samples
+            return at_samples + (self.lipschitz + lengths(band.slope, 1)) * distance
+
+        band = self._global
         if self._local:
-            near = self._near(joint, self.covering_radius or 0.0)
-            slope, anchor, middle, radius = self._fit(np.union1d(near, needed), slope)
-        # f − fit lies in (residuals − W) at the samples; W's centre cancels with the future noise.
-        radius = radius + np.abs(self._noise).sum(axis=1)
-        if self.lipschitz is not None:
-            radius = radius + (self.lipschitz + np.linalg.norm(slope, axis=1)) * distance
-        center = middle + slope @ (joint.center - anchor)
-        return Enclosure(center, slope, self._noise, box(radius), np.zeros(len(center)))
+            near = np.union1d(self._near(joint, self.covering_radius or 0.0), needed)
+            # Any slope is sound. Where noise dominates a state, the global one is often better.
+            slopes = self._slope(near, band.slope), band.slope
+            local, overall = (
+                radius(self._band(near, slope)) + faces.reaches(slope, joint.generators)
+                for slope in slopes
+            )
+            band = self._band(near, np.where((local <= overall)[:, None], *slopes))
+        center = band.middle + band.slope @ (joint.center - band.anchor)
+        return Enclosure(center, band.slope, self._noise, box(radius(band)), np.zeros(len(center)))
 
     def _near(self, joint: Zonotope, distance: float) -> Indices:
         """Return the samples within that distance of the set's box, and at least a few."""

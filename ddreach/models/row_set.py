@@ -54,7 +54,7 @@ class RowSet:
         ranking = np.argsort(-nearness, kind="stable")
 
         def more_rows(vertices: Array) -> Array:
-            shape = np.linalg.qr(vertices, mode="r").T
+            shape = np.linalg.qr(vertices).R.T
             rows = self._pool(constraints, x, self._frame @ shape, _POOL_SIZE)
             return self._relative(*_distinct(*rows))[1]
 

@@ -69,7 +69,30 @@ def test_what_is_no_linear_condition_is_refused(text, message):
 @settings(max_examples=400)
 @given(
     st.lists(
-        st.sampled_from([*"T1 T2 <= >= = ( ) + - * / 0 2.5 1e308 ' e .".split(), " "])
+        st.sampled_from(
+            [
+                *[
+                    "T1",
+                    "T2",
+                    "<=",
+                    ">=",
+                    "=",
+                    "(",
+                    ")",
+                    "+",
+                    "-",
+                    "*",
+                    "/",
+                    "0",
+                    "2.5",
+                    "1e308",
+                    "'",
+                    "e",
+                    ".",
+                ],
+                " ",
+            ]
+        )
         | st.text(max_size=2)
     )
 )
@@ -205,10 +228,15 @@ def test_a_file_saved_by_notepad(tmp_path, mark, encoding):
     assert problem.unsafe[0].contains([9, 0])
 
 
-VALUES = ["1", "-1", "0", "[]", "[[]]", "{}", "true", '""', '"T1"', "nan", "inf", "[1, 2]", "[[1, 2], [3]]",
-          "1979-05-27", "9" * 400, '["a", 1]', "[{}]", "1e308", '"\\u0000"', "[[1], [2]]"]  # fmt: skip
-KEYS = ("name dims steps file A b lower center generators where offset method prior degree max_order "
-        "time run sheet decimal encoding input_files measurement_noise kind lipschitz local").split()  # fmt: skip
+VALUES = [
+    "1", "-1", "0", "[]", "[[]]", "{}", "true", '""', '"T1"', "nan", "inf", "[1, 2]", "[{}]",
+    "[[1, 2], [3]]", "1979-05-27", "9" * 400, '["a", 1]', "1e308", '"\\u0000"', "[[1], [2]]",
+]  # fmt: skip
+KEYS = [
+    "name", "dims", "steps", "file", "A", "b", "lower", "center", "generators", "where", "offset",
+    "method", "prior", "degree", "max_order", "time", "run", "sheet", "decimal", "encoding",
+    "input_files", "measurement_noise", "kind", "lipschitz", "local",
+]  # fmt: skip
 
 
 @settings(max_examples=8)

@@ -8,7 +8,7 @@ import pytest
 
 import ddreach as dd
 import ddreach_adapters as adapters
-from ddreach_adapters import double_description
+from ddreach_adapters.converters import double_description
 
 INE = """strip
 * we begin with a V-representation in a comment

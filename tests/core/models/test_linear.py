@@ -169,7 +169,7 @@ def test_memory_is_linear_in_the_transitions(method):
 def test_a_short_rank_names_the_columns(inputs, offset, message, method):
     x = np.random.default_rng(0).normal(size=(40, 2))
     data = dd.Trajectories.from_transitions(
-        x, inputs(x), x, state_names="a b".split(), input_names=["Q"]
+        x, inputs(x), x, state_names=["a", "b"], input_names=["Q"]
     )
     with pytest.raises(dd.RankError, match=message):
         dd.fit_linear(data, box([0, 0], 1), method, offset)

@@ -88,8 +88,9 @@ def _import_cdd() -> ModuleType:
         raise DDReachError(
             f"This needs pycddlib, which cannot be imported ({error}). It builds from source: on "
             "Debian or Ubuntu, run `apt install gcc libcdd-dev libgmp-dev` and "
-            "`pip install 'ddreach[cdd]'`. Without cddlib, `pip install 'ddreach[cdd2]'` needs "
-            "only a compiler and libgmp-dev. export_sets writes cdd's files without either."
+            "`pip install pycddlib` (the extra ddreach[cdd]). Without cddlib, "
+            "`pip install 'pycddlib<3'` (the extra ddreach[cdd2]) needs only a compiler and "
+            "libgmp-dev. export_sets writes cdd's files without either."
         ) from None
 
 
