@@ -1,36 +1,21 @@
 """Everything that touches another library, a file or a terminal.
 
-Importing this package loads none of those libraries: each is imported on first use.
+Each of those libraries is imported on first use. So is this package's own code, which lets the
+command catch Ctrl-C from its first moment.
 """
 
-from .converters.budget import OuterApproximationWarning
-from .converters.enclosing import enclosing_zonotope
-from .converters.state_space import from_state_space
-from .converters.with_cdd import from_cdd, to_cdd
-from .converters.with_polytope import from_polytope, to_polytope
-from .converters.with_shapely import from_shapely, to_shapely
-from .converters.with_zonoopt import from_zonoopt, to_zonoopt
-from .files import export_sets, load_sets, read_set
-from .logs import read_log
-from .plots import plot
-from .scenarios import check_many
+import importlib
+from typing import TYPE_CHECKING, Any
 
-__all__ = [
-    "OuterApproximationWarning",
-    "check_many",
-    "enclosing_zonotope",
-    "export_sets",
-    "from_cdd",
-    "from_polytope",
-    "from_shapely",
-    "from_state_space",
-    "from_zonoopt",
-    "load_sets",
-    "plot",
-    "read_log",
-    "read_set",
-    "to_cdd",
-    "to_polytope",
-    "to_shapely",
-    "to_zonoopt",
-]
+if TYPE_CHECKING:
+    from .public import *  # noqa: F403
+else:
+
+    def __getattr__(name: str) -> Any:
+        public = importlib.import_module(".public", __name__)
+        if name != "__all__" and name not in public.__all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(public, name)
+
+    def __dir__() -> list[str]:
+        return __getattr__("__all__")

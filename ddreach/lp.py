@@ -65,6 +65,11 @@ class LinearProgram:
         solution = Solution(np.array(found.col_value), -np.array(found.row_dual))
         return solution if all(np.isfinite(part).all() for part in solution) else None
 
+    def work(self) -> int:
+        """Return the multiplications of the last solve, roughly."""
+        pivots = self._highs.getInfo().simplex_iteration_count
+        return int((pivots + 10) * self._highs.getNumNz())
+
     def minimize_last(self) -> Solution | None:
         cost = np.zeros(len(self._columns))
         cost[-1] = 1.0

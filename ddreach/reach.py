@@ -110,8 +110,9 @@ def _collect(
 
 
 def inputs_by_step(inputs: Any, steps: int, dim: int) -> tuple[Zonotope | None, ...]:
-    listed = isinstance(inputs, Sequence) and any(
-        item is None or isinstance(item, Zonotope) for item in inputs
+    listed = isinstance(inputs, Sequence) and (
+        len(inputs) == steps == 0
+        or any(item is None or isinstance(item, Zonotope) for item in inputs)
     )
     if dim and not listed and isinstance(inputs, list | tuple | np.ndarray):
         values = as_array(inputs, "inputs")

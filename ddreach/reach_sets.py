@@ -50,6 +50,7 @@ class ReachSets(Sequence[Zonotope], Printed):
         self.inputs: tuple[Zonotope | None, ...] = ()
         self.leaves_data_at: int | None = None
         self._enclosures: tuple[Enclosure, ...] = ()
+        self._renumbered = False
 
     @property
     def dim(self) -> int:
@@ -74,7 +75,8 @@ class ReachSets(Sequence[Zonotope], Printed):
         if not (chosen := self._sets[index]):
             return ()
         part = ReachSets(chosen, assumptions=self.assumptions, state_names=self.state_names)
-        if index.indices(len(self))[::2] == (0, 1):
+        part._renumbered = self._renumbered or index.indices(len(self))[::2] != (0, 1)
+        if not part._renumbered:
             part.model, part.inputs = self.model, self.inputs[: len(part) - 1]
             part._enclosures = self._enclosures[: len(part) - 1]
             if self.leaves_data_at is not None and self.leaves_data_at < len(part):

@@ -36,7 +36,13 @@ class Trajectories:
         notes: Iterable[str] = (),
     ) -> None:
         runs = _paired_runs(states, inputs)
-        _require_room(sum(len(x) - 1 for x, _ in runs), runs[0][0].shape[1], runs[0][1].shape[1])
+        count, (first, applied) = sum(len(x) - 1 for x, _ in runs), runs[0]
+        _require_room(count, first.shape[1], applied.shape[1])
+        if first.shape[1] > 4 * (count + 1):
+            raise DDReachError(
+                f"`states` must have shape (steps, states), and {first.shape} looks transposed. "
+                "If it is not, use Trajectories.from_transitions."
+            )
         self._store(
             np.concatenate([x[:-1] for x, _ in runs]),
             np.concatenate([u[: len(x) - 1] for x, u in runs]),

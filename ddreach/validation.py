@@ -21,7 +21,7 @@ class Validation:
     """``coverage`` is the share of the ``windows`` that stayed inside at all their ``steps``.
 
     Huge sets cover everything, so read it beside ``widths``: the mean width of the last set, for
-    each state.
+    each state. A window whose sets overflow is not covered.
     """
 
     coverage: float
@@ -77,9 +77,8 @@ def _window(model: Model, data: Trajectories, start: int, steps: int) -> tuple[b
     inputs = data.u[start : start + steps] if data.input_dim else None
     try:
         sets = reach(model, -errors + data.x[start], inputs, steps)
-        lower, upper = sets[-1].bounds()
-        widths = upper - lower
-    except SetOverflowError as overflow:
-        sets, widths = overflow.sets, np.full(data.state_dim, np.inf)
+    except SetOverflowError:
+        return False, np.full(data.state_dim, np.inf)
+    lower, upper = sets[-1].bounds()
     later = zip(sets[1:], data.x_next[start:], strict=False)
-    return all((predicted + errors).contains(logged) for predicted, logged in later), widths
+    return all((predicted + errors).contains(logged) for predicted, logged in later), upper - lower

@@ -20,7 +20,9 @@ def test_the_core_imports_only_its_three_libraries_and_touches_no_file_or_termin
             assert not (isinstance(node, ast.Name) and node.id in ("open", "print")), path
 
 
-@pytest.mark.parametrize("package", ["ddreach", "ddreach_adapters.cli"])
+@pytest.mark.parametrize(
+    "package", ["ddreach", "ddreach_adapters.cli.commands", "ddreach_adapters.public"]
+)
 def test_importing_loads_no_heavy_library(package):
     script = f"import sys, {package}; print(*sys.modules)"
     loaded = subprocess.run(

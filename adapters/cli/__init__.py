@@ -2,78 +2,18 @@
 
 from __future__ import annotations
 
-import argparse
-import io
-import os
 import sys
 from collections.abc import Sequence
 
-import ddreach as dd
-from ddreach.text import printable
-
-from ..progress import showing_progress
-from . import inspect, verify
-
-_BAD_INPUT = 2
 _INTERRUPTED = 130
-_BROKEN_PIPE = 141
-
-_COMMANDS = {
-    "verify": (verify, "prove a problem safe, or find a run that is not"),
-    "reach": (verify, "compute the reach sets of a problem"),
-    "inspect": (inspect, "describe a log, and write a problem file to start from"),
-}
-_STATUSES = "Exit status: 0 safe or done, 2 bad input, 3 counterexample, 4 inconclusive."
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
     try:
-        args = _parser().parse_args(argv)
-        with showing_progress():
-            status: int = _COMMANDS[args.command][0].run(args)
-        sys.stdout.flush()
-    except dd.DDReachError as error:
-        return _fail(str(error), _BAD_INPUT)
-    except MemoryError:
-        return _fail(
-            "Out of memory. Use a part of the log, fewer steps or a lower `max_order`.", _BAD_INPUT
-        )
+        # Imported here, so that Ctrl-C during start-up ends cleanly too.
+        from .commands import run
+
+        return run(argv)
     except KeyboardInterrupt:
-        return _fail("Interrupted.", _INTERRUPTED)
-    except BrokenPipeError:
-        # Python flushes once more on exit, which would print a second error.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return _BROKEN_PIPE
-    except OSError as error:
-        return _fail(str(error), _BAD_INPUT)
-    return status
-
-
-def _fail(message: str, status: int) -> int:
-    print(f"ddreach: {printable(message)}", file=sys.stderr)
-    return status
-
-
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="ddreach",
-        description="From logs of a machine to sets that hold every state that it can reach.",
-        epilog=_STATUSES,
-        allow_abbrev=False,
-    )
-    parser.add_argument("--version", action="version", version=f"ddreach {dd.__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, (module, purpose) in _COMMANDS.items():
-        module.add_arguments(
-            commands.add_parser(
-                name,
-                help=purpose,
-                description=f"{purpose.capitalize()}.",
-                epilog=_STATUSES if name == "verify" else None,
-                allow_abbrev=False,
-            )
-        )
-    return parser
+        print("ddreach: Interrupted.", file=sys.stderr)
+        return _INTERRUPTED

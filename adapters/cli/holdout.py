@@ -11,8 +11,9 @@ from ..problem import Problem
 _HELD_OUT = 0.25
 _MAX_STEPS = 50
 
-# Reach steps times states, for all windows together: some seconds.
-_BUDGET = 3000
+# The effort of all steps of all windows: some seconds.
+_BUDGET = 6000
+_FEWEST_WINDOWS = 4
 
 
 def validate_on_holdout(problem: Problem) -> tuple[dd.Validation | None, list[str]]:
@@ -25,11 +26,16 @@ def validate_on_holdout(problem: Problem) -> tuple[dd.Validation | None, list[st
         cut = wanted
     try:
         fitted, held_out = (_part(data, rows) for rows in (slice(cut), slice(cut, None)))
-        steps = max(min(len(problem.inputs), _MAX_STEPS, int(held_out.run_lengths.max())), 1)
-        windows = int(np.clip(_BUDGET // (steps * max(data.state_dim, 5)), 5, 200))
-        result = dd.validate(problem.fit(fitted), held_out, steps, max_windows=windows)
+        model = problem.fit(fitted)
+        affordable = _BUDGET // getattr(model, "_effort", 1)
+        longest = min(_MAX_STEPS, int(held_out.run_lengths.max()), affordable // _FEWEST_WINDOWS)
+        steps = max(min(len(problem.inputs), longest), 1)
+        windows = min(max(affordable // steps, _FEWEST_WINDOWS), 200)
+        result = dd.validate(model, held_out, steps, max_windows=windows)
     except dd.DDReachError as error:
         return None, [f"The estimate could not be tested on held-out data. Without them: {error}"]
+    if np.isinf(result.widths).any():
+        return result, ["Coverage is short: the sets overflow on the held-out data."]
     if result.coverage == 1:
         return result, []
     return result, [

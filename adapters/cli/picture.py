@@ -15,6 +15,7 @@ from ..plots.axes import add_legend, plot
 from ..problem import Problem
 
 FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
+_DWARFED = 30
 
 
 def picture_format(path: Path) -> str:
@@ -36,13 +37,17 @@ def render(
     from matplotlib.figure import Figure
 
     dims = dims or _telling_states(problem, report)
+    shown_steps = _telling_steps(sets, report)
+    cut = f", steps 0 to {shown_steps - 1}: the later sets are far larger" * (
+        shown_steps < len(sets)
+    )
     figure = Figure(figsize=(11, 5.6) if len(dims) == 2 else (8, 5), layout="constrained")
     layout: Any = [["plane", "0"], ["plane", "1"]] if len(dims) == 2 else [["0"]]
     entries: dict[str, Any] = {}
     for key, ax in figure.subplot_mosaic(layout).items():
         shown = dims if key == "plane" else dims[int(key)]
         run = report.counterexample if report is not None else None
-        plot(sets, shown, problem.unsafe, ax, safe=problem.safe, counterexample=run)
+        plot(sets[:shown_steps], shown, problem.unsafe, ax, safe=problem.safe, counterexample=run)
         ax.legend_ = None
         for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
             if key == "plane" or len(dims) == 1 or "(projection" in label:
@@ -51,12 +56,23 @@ def render(
         figure, entries.values(), entries, loc="outside lower center", ncols=2, frameon=False
     )
     title = "Reach sets" if report is None else f"Verdict: {report.verdict}"
-    figure.suptitle(f"{title} ({sets.basis if report is None else report.basis})")
+    figure.suptitle(f"{title} ({sets.basis if report is None else report.basis}){cut}")
     content = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(content, format=picture_format(path), dpi=130)
     return content.getvalue()
+
+
+def _telling_steps(sets: dd.ReachSets, report: dd.Report | None) -> int:
+    """Count the steps before the sets dwarf those that decide the verdict."""
+    if report is None or report.step is None:
+        return len(sets)
+    deciding = report.counterexample.step if report.counterexample else report.step
+    lower, upper = sets.bounds()
+    spans = np.maximum.accumulate(upper) - np.minimum.accumulate(lower)
+    reference = spans[min(deciding + 1, len(sets) - 1)]
+    return int(np.sum((spans <= _DWARFED * reference)[:, reference > 0].all(axis=1)))
 
 
 def _telling_states(problem: Problem, report: dd.Report | None) -> list[int]:

@@ -21,7 +21,7 @@ _TEMPLATE = """\
 {data}
 
 [model]
-kind = "linear"    # or "polynomial", "lipschitz"
+kind = "linear"    # or "polynomial" or "lipschitz", which take no `offset`
 offset = true
 # The noise bound is estimated from the log, so every verdict is empirical. For a guarantee, state
 # a bound that you know to hold. No box smaller than this one fits the log:

@@ -24,9 +24,12 @@ EXIT_STATUS = {"safe": 0, "counterexample": 3, "inconclusive": 4}
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="a TOML problem file")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
-    parser.add_argument("--plot", type=Path, metavar="PICTURE", help="save a .png, .pdf or .svg")
+    parser.add_argument("--plot", type=_path, metavar="PICTURE", help="save a .png, .pdf or .svg")
     parser.add_argument(
-        "--export", type=Path, metavar="FOLDER", help="save the sets as JSON, cdd and GeoJSON files"
+        "--export",
+        type=_path,
+        metavar="FOLDER",
+        help="save the sets as JSON, cdd and GeoJSON files",
     )
     parser.add_argument(
         "--dims",
@@ -36,9 +39,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _path(text: str) -> Path:
+    if not text:  # an unset variable of the shell, which Path would read as "."
+        raise argparse.ArgumentTypeError("the path is empty")
+    return Path(text)
+
+
 def run(args: argparse.Namespace) -> int:
     if args.plot:
         picture_format(args.plot)
+        if args.export and args.export.resolve().is_relative_to(args.plot.resolve()):
+            raise dd.DDReachError("--export needs the name of --plot as a folder. Choose another.")
     problem = load_problem(args.file)
     verifying = args.command == "verify"
     if verifying and not (problem.unsafe or problem.safe):
@@ -98,7 +109,9 @@ def _check_until_overflow(sets: dd.ReachSets, problem: Problem) -> dd.Report:
     def shortened(regions: list[dd.Region]) -> list[dd.Region]:
         ranges = [region.steps or (0, last) for region in regions]
         return [
-            dd.Region(region, steps=(first, min(final, last)))
+            dd.Region(
+                region.pieces, dims=region.dims, steps=(first, min(final, last)), name=region.name
+            )
             for region, (first, final) in zip(regions, ranges, strict=True)
             if first <= last
         ]

@@ -17,7 +17,7 @@ from .representation import Kind, Representation, as_polyhedron
 
 
 def to_cdd(
-    zonotope: Zonotope,
+    Z: Zonotope,
     rep: Kind = "H",
     exact: bool = False,
     max_facets: int = DEFAULT_BUDGET,
@@ -29,7 +29,7 @@ def to_cdd(
     equalities of a flat set are in ``lin_set``, and count as two facets each. Beyond the budget
     the result is an outer polytope, with an ``OuterApproximationWarning``.
     """
-    zonotope = as_convertible(zonotope)
+    zonotope = as_convertible(Z)
     if rep not in ("H", "V"):
         raise DDReachError(f"`rep` must be 'H' for inequalities or 'V' for vertices, not {rep!r}.")
     exact = as_flag(exact, "exact")

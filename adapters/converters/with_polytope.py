@@ -34,7 +34,7 @@ _MERGED = 1e-3
 _CHEAP_VERTICES = 10_000
 
 
-def to_polytope(zonotope: Zonotope, max_facets: int = DEFAULT_BUDGET) -> Any:
+def to_polytope(Z: Zonotope, max_facets: int = DEFAULT_BUDGET) -> Any:
     """Return a ``polytope.Polytope`` that is the zonotope, or one that contains it.
 
     It is exact if the facets fit ``max_facets``, and then carries its vertices where they are
@@ -45,7 +45,7 @@ def to_polytope(zonotope: Zonotope, max_facets: int = DEFAULT_BUDGET) -> Any:
     >>> [1.5, 0.5] in to_polytope(dd.Zonotope.from_bounds([0, 0], [2, 1]))
     True
     """
-    zonotope = as_convertible(zonotope)
+    zonotope = as_convertible(Z)
     budget = as_budget(max_facets, "max_facets", 2 * zonotope.dim)
     if not np.linalg.norm(magnitudes(zonotope), 1) < _INFINITE:
         raise DDReachError(
@@ -122,15 +122,15 @@ def _nearly_parallel(normals: Array) -> bool:
     return bool(KDTree(rows).query(rows, k=2, distance_upper_bound=_MERGED)[0][:, 1].min() < np.inf)
 
 
-def from_polytope(polytope: Any) -> Polyhedron | Region:
+def from_polytope(polytope_or_region: Any) -> Polyhedron | Region:
     """Return a ``Polyhedron`` for a ``polytope.Polytope``, and a ``Region`` for a union of them.
 
     The rows are taken as they are. The set may be unbounded or flat.
     """
-    if (found := convert(polytope)) is NotImplemented:
+    if (found := convert(polytope_or_region)) is NotImplemented:
         raise DDReachError(
-            "`polytope` must be a polytope.Polytope or a polytope.Region, "
-            f"not a {type(polytope).__name__}."
+            "`polytope_or_region` must be a polytope.Polytope or a polytope.Region, "
+            f"not a {type(polytope_or_region).__name__}."
         )
     return found
 

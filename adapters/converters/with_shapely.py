@@ -30,7 +30,7 @@ def as_plane(dims: Any, dim: int | None = None) -> tuple[int, ...]:
     return plane
 
 
-def to_shapely(sets: Zonotope | Iterable[Zonotope], dims: Iterable[int] = (0, 1)) -> Any:
+def to_shapely(Z: Zonotope | Iterable[Zonotope], dims: Iterable[int] = (0, 1)) -> Any:
     """Return the projection of a zonotope on two states, or the union of those of a sequence.
 
     A projection is a valid Polygon, or a LineString or a Point where it is degenerate. It is exact
@@ -42,7 +42,7 @@ def to_shapely(sets: Zonotope | Iterable[Zonotope], dims: Iterable[int] = (0, 1)
     """
     import shapely
 
-    members = as_reach_sets(sets)
+    members = as_reach_sets(Z)
     plane = as_plane(dims, members.dim)
     shapes = []
     for member in members:

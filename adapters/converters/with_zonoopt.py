@@ -13,11 +13,11 @@ from ddreach.arrays import as_array
 from .outer import as_convertible
 
 
-def to_zonoopt(zonotope: Zonotope) -> Any:
+def to_zonoopt(Z: Zonotope) -> Any:
     """Return the same set as a ``zonoopt.Zono``, which has no place for the ``basis``."""
     from scipy.sparse import csc_matrix
 
-    zonotope = as_convertible(zonotope)
+    zonotope = as_convertible(Z)
     return _import_zonoopt().Zono(csc_matrix(zonotope.generators), zonotope.center.copy())
 
 

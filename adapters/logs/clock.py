@@ -16,6 +16,9 @@ TOLERANCE = 0.25
 # How far the mean steps of two runs may differ, beyond what their jitter explains.
 _SAME_PERIOD = 0.02
 
+# How far the mean step may drift within a run.
+_DRIFT = 0.11
+
 # Fewer steps than this say little about their period and their jitter.
 TELLING = 5
 
@@ -108,14 +111,25 @@ def measure(steps: Array, source: str, unit: str) -> list[Period]:
     return [Period(source, mean, float((steps / mean).std()), len(steps), unit)]
 
 
-def require_same(periods: Sequence[Period]) -> None:
+def require_steady(steps: Array, place: Callable[[int], str], unit: str) -> None:
+    """Refuse a lasting change of the period that is small enough to pass for jitter."""
+    size = max(len(steps) // 10, 4 * TELLING)
+    last = len(steps) - size
+    parts = [
+        measure(steps[start : start + size], f"the rows from {place(start)}", unit)
+        for start in ([*range(0, last, size), last] if last > 0 else [])
+    ]
+    require_same([period for part in parts for period in part], _DRIFT)
+
+
+def require_same(periods: Sequence[Period], leeway: float = _SAME_PERIOD) -> None:
     """A model holds for one period, so runs with another would be data of another system."""
     if not periods:
         return
     jitter = float(np.median([period.jitter for period in periods]))
     fast = min(periods, key=lambda period: period.mean + period.doubt(jitter))
     slow = max(periods, key=lambda period: period.mean - period.doubt(jitter))
-    if slow.mean - slow.doubt(jitter) > (fast.mean + fast.doubt(jitter)) * (1 + _SAME_PERIOD):
+    if slow.mean - slow.doubt(jitter) > (fast.mean + fast.doubt(jitter)) * (1 + leeway):
         raise DDReachError(
             f"The sampling period is {fast}, but {slow}. One model needs one period, in one unit: "
             "resample the logs, or analyse them apart."

@@ -54,6 +54,7 @@ class Grid(Table):
         used = max(len(trimmed(cells[: layout.cells])) for cells in layout.body)
         super().__init__(source, layout.names + [""] * (used - len(layout.names)))
         self.layout = layout
+        self.units = layout.units if len(layout.units) == len(layout.names) else []
         if not layout.names and layout.start > 1:
             self.hint = f" Line {layout.start - 1} does not have one name for each column."
         self._above = {_key(cells) for line, cells in sample if line < layout.start} - {()}

@@ -45,6 +45,7 @@ class Layout:
     numeric: list[int]  # the columns that hold numbers or times
     body: list[list[str]]  # some rows of data
     names: list[str] = field(default_factory=list)
+    units: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     skipped: list[Row] = field(default_factory=list)  # text below the header that is not units
 
@@ -104,6 +105,7 @@ def find_layout(
         layout.notes.append(f"skipped {plural(len(titles), 'line')} above the table.")
     for row in (row for row in above if row[0] > line and not is_comment(row[1])):
         if _looks_like_units(row[1]):
+            layout.units = row[1]
             layout.notes.append(f"took line {row[0]} for units: {shown(row[1])}.")
         elif any(char.isalnum() for char in "".join(row[1])):
             layout.skipped.append(row)

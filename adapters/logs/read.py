@@ -19,7 +19,7 @@ from .clock import Period, require_same
 from .columns import Column
 from .files import FILE_ERRORS, find_files, pair_files, unreadable
 from .formats import open_tables
-from .notes import Notes, quoted
+from .notes import Notes, quoted, some
 from .options import Key, Options, as_key, as_keys, wrong
 from .pairing import read_inputs
 from .roles import likely, single
@@ -100,6 +100,7 @@ class Reader:
         self.chosen: dict[str, list[Key]] = {}  # a key for each single column of the first table
         self._parts: list[tuple[Array, Array, Array]] = []
         self._count = 0
+        self._units: dict[str, tuple[str, str]] = {}
         self._names: dict[str, tuple[list[str], str]] = {}
 
     def read(self, paths: Any, input_files: Any = None) -> Trajectories:
@@ -114,7 +115,7 @@ class Reader:
                 tables = open_tables(log, source, self.options, keys, self.notes)
                 for pair in zip(tables, self._input_tables(partner, tables), strict=True):
                     self._add(*pair)
-        require_same(self.periods)
+        self._compare_periods()
         if not self._count:
             reasons = " ".join(self.notes.sentences(warnings_only=True))
             raise DDReachError(
@@ -127,6 +128,10 @@ class Reader:
         )
         self._parts = []
         state_names = _unique(self._names["states"][0], "x", [])
+        keys = self.chosen["states"]
+        if not any(self._names["states"][0]) and len(keys) == len(state_names):
+            named = [f"{name} is column {key}" for name, key in zip(state_names, keys, strict=True)]
+            self.notes.add("States without a name", f"{some(named, 12)}.")
         return Trajectories.from_transitions(
             x,
             u,
@@ -135,6 +140,25 @@ class Reader:
             input_names=_unique(self._names["inputs"][0], "u", state_names),
             notes=self.notes.sentences(),
         )
+
+    def _compare_periods(self) -> None:
+        try:
+            require_same(self.periods)
+        except DDReachError as error:
+            if self.time is not None:
+                raise
+            self.notes.add("The columns that look like the time", str(error), warn=True)
+
+    def _compare_units(self, table: Table, columns: list[Column]) -> None:
+        for column in (column for column in columns if column.index < len(table.units)):
+            unit = table.units[column.index].strip(" []()").replace("°", "deg")
+            title = table.title(column.index)
+            known, source = self._units.setdefault(folded(title), (unit, table.source))
+            if unit and known and unit.replace(" ", "") != known.replace(" ", ""):
+                raise DDReachError(
+                    f"The unit of {title} is {quoted(known)} in {source}, but {quoted(unit)} in "
+                    f"{table.source}. Convert the logs to one unit, and spell it alike."
+                )
 
     def _input_tables(self, partner: tuple[str, Any] | None, tables: list[Table]) -> list[Table]:
         if partner is None:
@@ -160,7 +184,12 @@ class Reader:
         unnamed_time = None if time else likely(table, "time", taken)
         unnamed_run = None if run else likely(table, "run", taken)
         count = table.read([*own, *filter(None, (time, run, unnamed_time, unnamed_run))])
+        self._compare_units(table, own)
         if unnamed_time and unnamed_time.fault:
+            if unnamed_time.mixed:
+                fault = unnamed_time.fault.partition(" Correct")[0]
+                text = f"{fault} The row was used all the same: remove it if it is a total."
+                self.notes.add("A column that looks like the time", text, warn=True)
             unnamed_time = None
         x = _stacked(states, table, count)
         if input_table is table:

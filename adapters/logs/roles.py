@@ -13,7 +13,7 @@ from .table import Table
 
 _USUAL_NAMES = {
     # A capital T is a temperature.
-    "time": r"(?:t|(?i:time|time[ _]?stamp|date[ _]?time|date|zeit|epoch|millis|seconds))"
+    "time": r"(?:t|(?i:time|time[ _]?stamp|date[ _]?time|date|zeit|epoch|elapsed|millis|seconds))"
     r"(?:[ _/]*[(\[].*|[ _/]+(?i:[mµun]?s|secs?|seconds|min|utc))?|(?i:time)_\w+",
     "run": r"(?i:(?:run|trial|episode|experiment|traj(?:ectory)?|track|batch)[ _]?(?:id|no)?|id)",
 }

@@ -83,6 +83,7 @@ class Links:
     def _measure(self, steps: Array, unit: str) -> None:
         """Find the period of the table, and refuse runs in it that have different ones."""
         self.periods = clock.measure(steps, self.table.source, unit)
+        clock.require_steady(steps, lambda link: self.table.place(self.before[link]), unit)
         fresh = np.flatnonzero((self.before[1:] != self.after[:-1]) | (steps[:-1] < 0)) + 1
         if not len(fresh):
             return
@@ -101,9 +102,16 @@ class Links:
     def cut_without_clock(self, unnamed: Column | None) -> None:
         """Cut wherever rows may be lost, unless a column that looks like a clock shows none is."""
         doubtful: Mask = np.ones(len(self.before), dtype=bool)
+        if self.table.unordered and not (unnamed or self.run):
+            raise DDReachError(
+                f"The index of {self.table.source} often goes back, so its rows may be sorted or "
+                "shuffled. Use sort_index(), name `time`, or reset_index(drop=True) if the order "
+                "is right."
+            )
         if unnamed:
             steps = self.steps(unnamed)
             doubtful = ~clock.regular(steps, clock.find_period(steps))
+            self.periods = clock.measure(steps, self.table.source, "")
         for why, seams in self.table.soft_seams.items():
             self.cut(self._crossing(seams) & doubtful, f"across {why}")
         self.cut(self._crossing(self.unlabelled) & doubtful, "across a row without a run label")

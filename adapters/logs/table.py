@@ -15,6 +15,7 @@ from ddreach.arrays import Indices
 from ddreach.limits import MAX_TRANSITIONS, require_at_most, require_memory
 from ddreach.text import plural
 
+from .clock import find_period, regular
 from .columns import Column
 from .notes import quoted, some
 from .options import Key
@@ -41,6 +42,8 @@ class Table:
         self.lines: Indices | None = None
         self.soft_seams: dict[str, Sequence[int]] = {}
         self.hard_seams: Sequence[int] = ()
+        self.unordered = False  # whether an index shows that the rows were sorted or shuffled
+        self.units: Sequence[str] = ()
 
     def read(self, columns: Sequence[Column]) -> int:
         """Fill the columns, and return the number of rows."""
@@ -141,12 +144,12 @@ def from_frame(frame: Any, source: str) -> Table:
             series.append(values)
     table = Table(source, names, [_plain(values) for values in series])
     table.numbered = len(parts)
-    if frame.index.dtype.kind == "i" and len(frame) > 2 and not frame.index.hasnans:
-        # dropna, a filter and concat leave their trace in the index.
-        steps = np.diff(frame.index.to_numpy())
-        jumps = np.flatnonzero(steps != np.sort(steps)[(len(steps) - 1) // 2]) + 1
-        if len(jumps) < len(steps) / 2:
-            table.soft_seams["a jump in the DataFrame's index"] = jumps.tolist()
+    if frame.index.dtype.kind in "iuf" and len(frame) > 2 and not frame.index.hasnans:
+        # dropna, a filter, concat and sorting leave their trace in the index.
+        steps = np.diff(frame.index.to_numpy(dtype=float))
+        if odd := np.flatnonzero(~regular(steps, find_period(steps)) & (steps != 0)).tolist():
+            table.soft_seams["a jump in the DataFrame's index"] = [row + 1 for row in odd]
+        table.unordered = bool(np.mean(steps < 0) > 1 / 3)
     return table
 
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from ddreach import DDReachError, TooLargeError
 
-from .cells import DATE, is_value
+from .cells import DATE, is_value, marks
 from .grid import Grid
 from .layout import Row, Words, as_cut, is_comment, uncommented
 from .notes import Notes, quoted
@@ -64,6 +64,8 @@ def open_text(
         grid.hint = " If names look garbled, set `encoding`."
     if delimiter == "," and not options.delimiter and not options.decimal:
         _require_clear_commas(grid, keys)
+    if delimiter == ";" and not options.decimal:
+        _require_clear_points(grid, keys)
     if options.transpose is None:
         _require_upright(grid, len(top))
     return grid
@@ -193,6 +195,22 @@ def _delimiter(top: list[str], decimal: str | None) -> str:
         return clean * (3 + even) / (1 if clean > 0.95 else 3)
 
     return max(_DELIMITERS, key=merit) if lines else ","
+
+
+def _require_clear_points(grid: Grid, keys: Sequence[Key]) -> None:
+    """Refuse a column such as 995; 1.010 between semicolons, where points may group thousands."""
+    body = grid.layout.body
+    if any(marks(cell) in (".", ",") for cells in body for cell in cells):
+        return
+    named = [i for key in keys for group in grid.named(str(key)) for i in group]
+    for index in (*named, *(key for key in keys if isinstance(key, int))):
+        cells = [row[index].strip() for row in body if index < len(row)]
+        grouped = [cell for cell in cells if "." in cell and marks(cell)]
+        if grouped and any(re.fullmatch(r"-?\d{3}", cell) for cell in cells):
+            raise DDReachError(
+                f"{grid.source}, {grid.title(index)}: the point in {quoted(grouped[-1])} may group "
+                'thousands. Set `decimal` to "." or ",".'
+            )
 
 
 def _require_clear_commas(grid: Grid, keys: Sequence[Key]) -> None:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 # Regions are shown up to this many times the extent of the sets away.
 _REACH = 12
 _MAX_OUTLINES = 1000
+_MAX_MARKERS = 20
 _COLORS = {"unsafe": ("#c0392b", "#e08214", "#a23b8f"), "safe": ("#27864a", "#0f8b8d")}
 
 
@@ -111,9 +112,9 @@ def _draw_outlines(
             outlines[::-1], facecolors=fills[::-1], edgecolors=shades[::-1], linewidths=1
         )
     )
+    extent = np.ptp(np.vstack(outlines), axis=0)
     for outline, shade in zip(outlines, shades, strict=True):
-        if len(outline) == 1 or (outline is outlines[0] and not np.ptp(outline, axis=0).any()):
-            ax.plot(*outline[0], "o", color=shade, markersize=3)
+        _mark_if_tiny(ax, outline, extent, shade)
     for index in [0] if color or not last else [0, -1]:
         text = label if color or not last else f"{label}, step {steps[index]}"
         _key(ax, text, facecolor=fills[index], edgecolor=shades[index])
@@ -123,9 +124,12 @@ def _draw_bounds(ax: Axes, lower: Array, upper: Array, label: str, color: Any) -
     from matplotlib.ticker import MaxNLocator
 
     steps = np.arange(len(lower))
-    ax.fill_between(steps, lower, upper, color=color, alpha=0.25, linewidth=0, label=label)
+    # Bars, since a band that joins them would cross states that no step reaches.
+    edges = np.repeat(steps, 2) + np.tile([-0.5, 0.5], len(steps))
+    ends = np.repeat(lower, 2), np.repeat(upper, 2)
+    ax.fill_between(edges, *ends, color=color, alpha=0.25, linewidth=0, label=label)
     for end in (lower, upper):
-        ax.plot(steps, end, ".-" if len(steps) <= 60 else "-", color=color, linewidth=1)
+        ax.plot(steps, end, ".", color=color, markersize=5 if len(steps) <= 60 else 1)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 
 
@@ -163,17 +167,22 @@ def _draw_region(
         shown = window.worth_showing(outline)
         ax.update_datalim(_points(shown, np.full(len(shown), first)))
         if len(window.dims) == 1:
-            ends = (first - 0.3, final + 0.3) if region.steps else (-last - 1, 2 * last + 1)
+            ends = (first - 0.5, final + 0.5) if region.steps else (-last - 1, 2 * last + 1)
             outline = np.array([(end, value) for end in ends for value in outline[:, 0]])
         shapes.append(shapely.multipoints(outline).convex_hull)
-        if np.ptp(outline / window.radius, axis=0).max() < 1e-6:
-            ax.plot(*outline[0], "o", color=color, markersize=4)
+        if len(window.dims) == 2 and len(outlines) <= _MAX_MARKERS:
+            _mark_if_tiny(ax, outline, 2 * window.radius / _REACH, color)
     # The pieces overlap by a hair, so their union has no seams.
     for shape in shapely.get_parts(shapely.orient_polygons(shapely.union_all(shapes))):
         rings = shapely.get_rings(shape) if shape.area else [shape]
         paths = [Path(shapely.get_coordinates(ring), closed=bool(shape.area)) for ring in rings]
         # Unlike add_patch, this leaves the view alone.
         ax.add_artist(PathPatch(Path.make_compound_path(*paths), **style))
+
+
+def _mark_if_tiny(ax: Axes, outline: Array, extent: Array, color: Any) -> None:
+    if (np.ptp(outline, axis=0) <= extent / 300).all():
+        ax.plot(*outline.mean(axis=0), "o", color=color, markersize=3.5)
 
 
 def _points(values: Array, steps: Array) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 import ddreach as dd
 from ddreach.sets.region import as_step_range
 
-from ..files import read_set
+from ..files.read import exported_names, read_set
 from .conditions import find_state, parse_condition
 from .table import Table, shown
 
@@ -39,14 +39,16 @@ def zonotope(value: Any, place: str, size: int, each: str) -> dd.Zonotope:
 
 def noise(value: Any, place: str, size: int) -> dd.Zonotope:
     """Read a bound on an error. A bare number would be a point, which nobody means."""
-    bound = zonotope(value, place, size, "state")
-    if not isinstance(value, dict) and bound.center.any():
-        radii = np.abs(bound.center)
+    if isinstance(value, dict):
+        return zonotope(value, place, size, "state")
+    numbers = value if isinstance(value, list) else [value] * size
+    if numbers != [0] * size or value is False:
+        radii = [abs(n) if type(n) in (int, float) else 0.1 for n in numbers]
         raise dd.DDReachError(
-            f"{place} = {shown(value)} is a single point: an error that never varies. For a bound, "
-            f"write {{ lower = {(-radii).tolist()}, upper = {radii.tolist()} }}."
+            f"{place} must be a set, not {shown(value)}: numbers alone are a single point, which "
+            f"never varies. Write {{ lower = {[-r for r in radii]}, upper = {radii} }}."
         )
-    return bound
+    return dd.Zonotope(np.zeros(size))
 
 
 def prior(value: Any, place: str, states: int) -> dd.IntervalMatrix:
@@ -91,7 +93,9 @@ def region(
             raise table.wrong("file", "the path of an .ine, .ext or .geojson file")
         files = [base / table.entries["file"]]
         with table.blamed("file"):
-            piece = read_set(files[0])
+            piece = read_set(files[0], dims)
+            dims = _labelled_dims(exported_names(files[0]), names, dims)
+            piece, size = list(dd.Region(piece)), len(dims or names)
     with table.blamed():
         found = dd.Region(piece, dims=dims, steps=steps, name=name)
         if found.pieces[0].dim != size:
@@ -99,9 +103,25 @@ def region(
                 f"`file` holds a set of dimension {found.pieces[0].dim}, and there are {size} "
                 "states. Name the states that it is on in `dims`."
             )
-        if isinstance(piece, dd.Polyhedron) and len(piece.b) <= 200 and piece.is_empty():
+        if len(found) == 1 and _is_empty(found.pieces[0]):
             raise dd.DDReachError("No state meets all its conditions at once. Check their signs.")
     return found, files
+
+
+def _is_empty(piece: dd.Polyhedron | dd.Zonotope) -> bool:
+    return isinstance(piece, dd.Polyhedron) and len(piece.b) <= 200 and piece.is_empty()
+
+
+def _labelled_dims(
+    labels: list[str], names: Sequence[str], dims: list[int] | None
+) -> list[int] | None:
+    """A file from an export names its axes. If they are our states, they decide."""
+    if not labels or not set(labels) <= set(names):
+        return dims
+    own = [names.index(label) for label in labels]
+    if dims not in (None, own):
+        raise dd.DDReachError(f"Its axes are {labels}, and `dims` differs. Leave `dims` out.")
+    return own
 
 
 def _form(table: Table, forms: Sequence[tuple[str, ...]]) -> str:
@@ -114,6 +134,7 @@ def _form(table: Table, forms: Sequence[tuple[str, ...]]) -> str:
 
 def _generated(table: Table, size: int, each: str) -> dd.Zonotope:
     expected = f"one row for each {each} ({size}), with the generators as columns"
+    expected += " (for a box, use `lower` and `upper`)"
     center = table.vector("center", size, each)
     return dd.Zonotope(center, table.matrix("generators", size, None, expected))
 

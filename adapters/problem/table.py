@@ -74,12 +74,11 @@ class Table:
         *,
         infinite: bool = False,
     ) -> Array:
-        """Return a list of rows. A plain list serves for a single row, or a single column."""
+        """Return a list of rows. A plain list serves for a single row."""
         value = self.need(key, expected)
         table = value if isinstance(value, list) else [value]
         if _are_numbers(table, infinite):
-            as_column = rows is not None and rows > 1
-            table = [[number] for number in table] if table and as_column else [table] * (rows or 1)
+            table = [table] if table else [[]] * (rows or 1)
         rectangular = all(
             isinstance(row, list) and _are_numbers(row, infinite) and len(row) == len(table[0])
             for row in table

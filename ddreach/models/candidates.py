@@ -12,17 +12,22 @@ from ..trajectories import Trajectories
 from .consistent import ConsistentModels
 from .constraints import Maximizer
 
+# Multiplications for one call of `farthest`: about a second.
+_CALL_BUDGET = 10**9
+
 
 class Candidates:
     """One known matrix [A B offset]."""
 
-    cost = 0  # of `farthest`, counted in simulated steps
-
     def __init__(self, center: Array) -> None:
         self.center = center
 
+    def work(self) -> int:
+        """Return the multiplications that ``farthest`` has taken so far, roughly."""
+        return 0
+
     def farthest(self, gradient: Array) -> Array:
-        """Return the candidate with the largest sum of ``gradient * Θ``."""
+        """Return a candidate with a large sum of ``gradient * Θ``: the largest, if affordable."""
         return self.center
 
     def fits(self, theta: Array) -> bool:
@@ -34,24 +39,24 @@ class ConsistentCandidates(Candidates):
 
     def __init__(self, consistent: ConsistentModels, data: Trajectories) -> None:
         self._consistent, self._data = consistent, data
-        self._parts = [
-            (Maximizer(constraints, max(1.0, depth.upper)), depth.x)
-            for constraints, depth in consistent.exact
-        ]
-        self.cost = sum(30 + len(x) ** 2 // 2 + len(data) // 2000 for _, x in self._parts)
+        self._parts = [(Maximizer(*part), part[1].x) for part in consistent.exact]
         super().__init__(self._model([x for _, x in self._parts]))
+
+    def work(self) -> int:
+        return sum(maximize.work for maximize, _ in self._parts)
 
     def farthest(self, gradient: Array) -> Array:
         consistent = self._consistent
         directions = consistent.axes.T @ gradient @ consistent.regression.whiten.T
+        directions[~np.isfinite(directions)] = 0.0
         # Rows without noise can move by rounding alone, which would only spoil the replay.
         directions[consistent.frame.rank :] = 0.0
         found = []
         for (maximize, inner), direction in zip(
             self._parts, directions.reshape(len(self._parts), -1), strict=True
         ):
-            x = maximize(direction) if direction.any() else None
-            found.append(inner if x is None else x + INTERIOR * (inner - x))
+            x = maximize(direction, _CALL_BUDGET / len(self._parts)) if direction.any() else inner
+            found.append(x + INTERIOR * (inner - x))
         return self._model(found)
 
     def fits(self, theta: Array) -> bool:

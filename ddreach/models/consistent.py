@@ -53,7 +53,7 @@ class ConsistentModels:
 
         self.rows = [RowConstraints(regression.white, row) for row in self.residuals]
         self.depths = self._row_depths()
-        if any(depth.lower > self._tolerance for depth in self.depths):
+        if not all(map(self._fits, self.depths)):
             raise self._too_small()
         self.exact: list[tuple[Constraints, Depth]] = list(zip(self.rows, self.depths, strict=True))
         if not frame.exact:
@@ -69,9 +69,11 @@ class ConsistentModels:
 
     def has_point(self) -> bool:
         """Tell whether some model was found that meets all constraints at once."""
-        return bool(self.exact) and all(
-            depth.upper <= 1 + 2 * (self._tolerance - 1) for _, depth in self.exact
-        )
+        return bool(self.exact) and all(self._fits(depth) for _, depth in self.exact)
+
+    def _fits(self, depth: Depth) -> bool:
+        """Only a point shows that some model fits, so a solver that fails causes a refusal."""
+        return depth.upper <= self._tolerance
 
     def caveats(self) -> list[str]:
         unknown = (
@@ -97,11 +99,11 @@ class ConsistentModels:
         for row, known in zip(self.rows, prior.by_row(), strict=True):
             row.prior = known
         self.depths = self._row_depths()
-        wrong = [i for i, depth in enumerate(self.depths) if depth.lower > self._tolerance]
+        wrong = [i for i, depth in enumerate(self.depths) if not self._fits(depth)]
         self.exact = list(zip(self.rows, self.depths, strict=True))
         if not (wrong or self.frame.is_box):
             self.exact = self._joint(prior, 1.0)
-        if any(depth.lower > self._tolerance for _, depth in self.exact):
+        if wrong or any(depth.lower > self._tolerance for _, depth in self.exact):
             states = sorted(np.abs(self.frame.basis[:, wrong]).argmax(axis=0))
             where = f", in the row of {', '.join(repr(self._names[i]) for i in states)}"
             raise InconsistentDataError(
@@ -115,7 +117,8 @@ class ConsistentModels:
         levels = np.array([row.deepest().upper for row in self.rows]) * self._tolerance
         needed = levels * self.extents
         lead = "No model fits the data within this noise bound, so any guarantee would be vacuous."
-        tail = 'Leave a margin on it, or use noise = "estimate". Check the log and the model too.'
+        tail = 'Leave a margin on it, or use noise = "estimate". Check the log and the model too'
+        tail += "." if self.regression.has_offset else ": it may need `offset`."
         if frame.is_box:
             radii, stated = np.abs(frame.basis) @ needed, np.abs(frame.generators).sum(axis=1)
             fitting = np.abs(frame.basis) @ (levels <= self._tolerance**2) > 0

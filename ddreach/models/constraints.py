@@ -16,7 +16,10 @@ from ..sets.gauge import Gauge
 from ..tolerances import SOLVER
 from .interior import Depth, deepest
 
-_MAX_ROUNDS = 100
+_MAX_ROUNDS = 25
+
+# Above this many coefficients, one linear program takes longer than a whole search should.
+_MAX_PROGRAM = 100
 
 
 def largest(values: Array, count: int) -> Indices:
@@ -34,6 +37,7 @@ class Constraints(ABC):
     size: int
     scale: float  # the level at x = 0
     prior: tuple[Array, Array]
+    cost: int  # of `cuts`, in multiplications
 
     @abstractmethod
     def _data_cuts(self, x: Array, level: float) -> tuple[Array, Array]: ...
@@ -62,6 +66,7 @@ class RowConstraints(Constraints):
     ) -> None:
         self.white, self.residuals = white, residuals
         self.size = len(white)
+        self.cost = 50_000 + 3 * white.size
         self.scale = float(max(residuals.max(), -residuals.min()))
         self.prior = prior or (np.zeros((0, self.size)), np.zeros(0))
 
@@ -92,7 +97,10 @@ class JointConstraints(Constraints):
         self.size = len(residuals) * len(white)
         self.prior = prior or (np.zeros((0, self.size)), np.zeros(0))
         self.scale = float(np.abs(residuals).max())
+        self.cost = 200_000 + len(residuals) * white.size
         if noise is not None:
+            # Residuals near the boundary each take a linear program.
+            self.cost += 500_000 * min(white.shape[1], self.size)
             self._gauge = Gauge(noise, np.zeros(len(noise)))
             self.scale = float(np.abs(np.linalg.pinv(noise) @ residuals).max())
 
@@ -115,18 +123,37 @@ class JointConstraints(Constraints):
 
 
 class Maximizer:
-    """Finds the model within the constraints that goes farthest in a direction."""
+    """Finds a model within the constraints that goes far in a direction, and counts its work."""
 
-    def __init__(self, constraints: Constraints, level: float) -> None:
-        self._constraints, self._level = constraints, level
+    def __init__(self, constraints: Constraints, inner: Depth) -> None:
+        self._constraints, self._inner, self._level = constraints, inner.x, max(1.0, inner.upper)
         self._program = LinearProgram(*np.outer([-2.0, 2.0], np.ones(constraints.size)))
+        self.work = 0
 
-    def __call__(self, direction: Array) -> Array | None:
-        for _ in range(_MAX_ROUNDS):
-            if (solution := self._program.minimize(-direction / np.abs(direction).max())) is None:
+    def __call__(self, direction: Array, budget: float) -> Array:
+        """Solve the linear program if the budget allows, or else go as far as is known to fit."""
+        direction = direction / np.abs(direction).max()
+        x, limit = self._inner + direction, self.work + budget
+        for _ in range(_MAX_ROUNDS * (len(x) <= _MAX_PROGRAM)):
+            solution = self._program.minimize(-direction)
+            self.work += self._program.work()
+            if solution is None:
                 break
-            A, b = self._constraints.cuts(solution.x, self._level + 2 * SOLVER)
+            A, b = self._violated(x := solution.x)
             if not len(b):
-                return solution.x
-            self._program.add_rows(A, -np.inf, b + self._level)
-        return None
+                return x
+            self._program.add_rows(A, -np.inf, b)
+            if self.work > limit:
+                break
+        for _ in range(_MAX_ROUNDS):
+            A, b = self._violated(x)
+            if not len(b):
+                return x
+            room = np.maximum(b - A @ self._inner, 0)
+            x = self._inner + 0.999 * (room / (room + A @ x - b)).min() * (x - self._inner)
+        return self._inner
+
+    def _violated(self, x: Array) -> tuple[Array, Array]:
+        self.work += self._constraints.cost
+        A, b = self._constraints.cuts(x, self._level + 2 * SOLVER)
+        return A, b + self._level

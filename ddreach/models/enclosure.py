@@ -35,6 +35,7 @@ class EnclosingModel(Model):
     measurement_noise: Zonotope | None = None
     _region: DataRegion | None = None
     _hints: tuple[str, ...] = ()  # what else would make the model less uncertain
+    _effort = 1  # the time of a step, in milliseconds or so
 
     def _describe(self, data: Trajectories) -> None:
         self.state_dim, self.input_dim = data.state_dim, data.input_dim

@@ -1,7 +1,8 @@
 """Points deep inside polytopes, by Newton's method.
 
 These problems are dense, with few variables and very many rows. A few Newton steps settle them,
-where HiGHS's simplex takes a second for each state of a model with 200 states.
+where HiGHS's simplex takes a second for each state of a model with 200 states. HiGHS takes over
+where they do not.
 """
 
 from __future__ import annotations
@@ -12,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..lp import LinearProgram
 from ..tolerances import SOLVER
 
 # Returns rows (A, b) for which A x - b exceeds the level at x, the worst first.
@@ -43,7 +45,10 @@ def deepest(cuts: Cuts, size: int, scale: float, enough: float = -np.inf) -> Dep
     A = np.concatenate([A, np.eye(size), -np.eye(size)])
     b = np.concatenate([b, np.full(2 * size, 2 * scale)])
     for _ in range(_MAX_ROUNDS):
-        found = _interior_point(A, b / scale, enough / scale)
+        with np.errstate(all="ignore"):
+            found = _interior_point(A, b / scale, enough / scale)
+            if not _is_settled(found, enough / scale, 10 * SOLVER):
+                found = _simplex(A, b / scale, found)
         x, lower, upper = found.x * scale, found.lower * scale, found.upper * scale
         upper = max(upper + SOLVER * scale / 10, (upper + enough) / 2)
         more, bounds = cuts(x, upper)
@@ -54,11 +59,7 @@ def deepest(cuts: Cuts, size: int, scale: float, enough: float = -np.inf) -> Dep
 
 
 def _interior_point(A: Array, b: Array, enough: float) -> Depth:
-    """Mehrotra's predictor-corrector for min t with A x - t <= b.
-
-    Neither bound trusts convergence: the upper one is evaluated at the point, and the lower one
-    is weak duality, less what the dual residual can contribute on the box of side 4.
-    """
+    """Mehrotra's predictor-corrector for min t with A x - t <= b."""
     count, size = A.shape
     columns = np.concatenate([A.T, np.full((1, count), -1.0)])
     point = np.zeros(size + 1)
@@ -69,17 +70,18 @@ def _interior_point(A: Array, b: Array, enough: float) -> Depth:
     slack[:] = b + point[-1]
     duals[:] = slack**-2 / (slack**-2).sum()
     change = np.empty_like(pair)
-    best, lower, upper = point[:-1], -np.inf, float(-b.min())
+    best = Depth(point[:-1], -np.inf, float(-b.min()))
     for _ in range(_MAX_NEWTON_STEPS):
         weights = duals / slack
         inverse = _inverse((columns * weights) @ columns.T)
         gap = slack @ duals
         change[0] = inverse[-1] @ columns
         change[1] = -duals - weights * change[0]
-        predicted = pair + _reach(pair, change) * change
-        pull = (
-            (predicted[0] @ predicted[1] / gap) ** 3 * gap / count - change[0] * change[1]
-        ) / slack
+        lengths = _reach(pair, change)
+        predicted = pair + lengths * change
+        target = (predicted[0] @ predicted[1] / gap) ** 3 * gap / count
+        # After a short step, the full second-order term would make the iteration diverge.
+        pull = (target - lengths.prod() * change[0] * change[1]) / slack
         step = -inverse[-1] - inverse @ (columns @ pull)
         change[0] = -step @ columns
         change[1] = pull - duals - weights * change[0]
@@ -87,12 +89,34 @@ def _interior_point(A: Array, b: Array, enough: float) -> Depth:
         point = point + lengths[0] * step
         pair += lengths * change
 
-        if (level := float((A @ point[:-1] - b).max())) < upper:
-            best, upper = point[:-1], level
-        lower = max(lower, float((-duals @ b - 2 * np.abs(duals @ A).sum()) / duals.sum()))
-        if upper - lower < max(SOLVER / 10, _PATIENCE * (enough - upper)) or gap < SOLVER / 1e3:
+        best = _improved(best, A, b, point[:-1], duals)
+        if _is_settled(best, enough, SOLVER / 10) or not gap > SOLVER / 1e3:
             break
-    return Depth(best, lower, upper)
+    return best
+
+
+def _simplex(A: Array, b: Array, best: Depth) -> Depth:
+    program = LinearProgram.free(A.shape[1] + 1)
+    program.add_rows(np.column_stack([A, -np.ones(len(b))]), -np.inf, b)
+    if (solution := program.minimize_last()) is None:
+        return best
+    return _improved(best, A, b, solution.x[:-1], np.maximum(solution.multipliers, 0))
+
+
+def _improved(best: Depth, A: Array, b: Array, x: Array, duals: Array) -> Depth:
+    """Take in a proposal. Neither bound trusts it, and NaN improves nothing.
+
+    The upper bound is evaluated at the point. The lower one is weak duality, less what the dual
+    residual can contribute on the box of side 4.
+    """
+    upper = float((A @ x - b).max())
+    lower = float((-duals @ b - 2 * np.abs(duals @ A).sum()) / duals.sum())
+    better = upper < best.upper
+    return Depth(x if better else best.x, max(best.lower, lower), upper if better else best.upper)
+
+
+def _is_settled(depth: Depth, enough: float, accuracy: float) -> bool:
+    return depth.upper - depth.lower < max(accuracy, _PATIENCE * (enough - depth.upper))
 
 
 def _reach(values: Array, step: Array) -> Array:
@@ -103,7 +127,10 @@ def _reach(values: Array, step: Array) -> Array:
 def _inverse(gram: Array) -> Array:
     """Invert with a ridge at the level of rounding, for optima that are not unique."""
     gram.flat[:: len(gram) + 1] *= 1 + 1e-14
-    return np.linalg.inv(gram)
+    try:
+        return np.linalg.inv(gram)
+    except np.linalg.LinAlgError:
+        return np.full_like(gram, np.nan)
 
 
 class Center(NamedTuple):

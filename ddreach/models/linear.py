@@ -25,7 +25,7 @@ from .enclosure import EnclosingModel, Enclosure
 from .model_set import MatrixZonotopeSet, ModelSet
 from .noise_bound import as_noise, noise_sentence, smallest_radii
 from .prior import as_prior
-from .regression import Regression, linear_features, successors
+from .regression import Regression, linear_features, require_enough, successors
 from .set_membership import SetMembership
 
 Method = Literal["set-membership", "matrix-zonotope"]
@@ -142,8 +142,9 @@ class FittedLinearModel(LinearModel):
         measurement_noise: Zonotope | None,
     ) -> None:
         data, kind = as_trajectories(data), model_set(method)
-        self._describe(data)
         self._offset = as_flag(offset, "offset")
+        require_enough(len(data), data.state_dim + data.input_dim + offset)
+        self._describe(data)
         self._prior = as_prior(prior, self.state_dim, self.input_dim, offset)
         if prior is not None and kind is MatrixZonotopeSet:
             raise DDReachError("Theorem 1 cannot use a `prior`. Use method 'set-membership'.")
@@ -156,7 +157,7 @@ class FittedLinearModel(LinearModel):
         self.noise = as_noise(
             noise, self.state_dim, lambda: smallest_radii(self._regression(self._data, None))
         )
-        self.basis = weakest(self.noise.basis, (measurement_noise or self.noise).basis)
+        self.basis = weakest(self.noise.basis, *(s.basis for s in (measurement_noise, prior) if s))
 
         errors = np.zeros((self.state_dim, 0))
         if self.measurement_noise is not None:
@@ -167,6 +168,7 @@ class FittedLinearModel(LinearModel):
         else:
             self._models = kind(self._consistent(self._data, self.noise), self.noise)
 
+        self._effort = self._models.effort
         sentences = [
             f"The system is linear, {self._formula(offset)}, and the same as in the "
             f"{len(data):,} logged transitions.",
@@ -176,7 +178,13 @@ class FittedLinearModel(LinearModel):
             else noise_sentence(self.measurement_noise, "The error of the logged states", "sample")
             + " The inputs are logged exactly, and the sets hold the true states.",
         ]
-        sentences += ["[A B] lies within the stated prior."] * (prior is not None)
+        if prior is not None:
+            source = " That rests on an estimate." * (prior.basis == "empirical")
+            sentences.append(f"[A B] lies within the prior.{source}")
+        sentences += [
+            "Some model and true states meet both bounds over the whole log. That was tested for "
+            "each transition alone, not for the errors that neighbours share."
+        ] * bool(errors.size)
         self.assumptions = (*sentences, *self._models.consistent.caveats())
         if kind is MatrixZonotopeSet:
             self._hints = ("Method 'set-membership' has the same guarantee, and smaller sets.",)
@@ -186,7 +194,11 @@ class FittedLinearModel(LinearModel):
     def _regression(self, data: Trajectories, noise: Zonotope | None) -> Regression:
         features, labels = linear_features(data, self._offset)
         shift = np.zeros(self.state_dim) if noise is None else noise.center
-        return Regression(features, successors(data, shift), labels)
+        bias = (
+            0 * shift if self.measurement_noise is None else np.abs(self.measurement_noise.center)
+        )
+        removed = np.append(bias, np.zeros(len(labels) - len(bias))), bias + np.abs(shift)
+        return Regression(features, successors(data, shift), labels, removed)
 
     def _consistent(self, data: Trajectories, noise: Zonotope) -> ConsistentModels:
         return ConsistentModels(self._regression(data, noise), noise, data.state_names, self._prior)

@@ -26,9 +26,9 @@ from ..tolerances import INCONSISTENT, LOGGED, rounding
 from ..trajectories import Trajectories, as_trajectories
 from . import covering
 from .constraints import largest
-from .enclosure import EnclosingModel, Enclosure, require_moderate
+from .enclosure import EnclosingModel, Enclosure
 from .noise_bound import as_noise, noise_sentence
-from .regression import linear_features, require_room, whitening
+from .regression import linear_features, require_moderate_data, require_room, whitening
 from .steepness import Steepest, steepest
 
 # A local fit takes at least this many samples for each of its coefficients.
@@ -91,7 +91,7 @@ class LipschitzModel(EnclosingModel):
         )
         require_room(len(data), 4 * (data.state_dim + data.input_dim), data.state_dim)
         self._samples, self._values = np.hstack([data.x, data.u]), data.x_next
-        require_moderate(np.append(np.abs(self._samples).max(), np.abs(self._values).max()))
+        require_moderate_data(self._samples, self._values)
         self._describe(data)
         if stated is None:
             # Without a constant, nothing would bound the effect of what never varied.
@@ -108,6 +108,7 @@ class LipschitzModel(EnclosingModel):
         if estimated and not self._radius_stated:
             distinct = KDTree(np.unique(self._samples, axis=0))
             self.covering_radius = float(distinct.query(distinct.data, k=2)[0][:, 1].max())
+        self._effort = 100 if stated is not None or self._radius_stated else 2
         self._hints = ("`local` fits each step on the samples near its set.",) * (not local)
         self.basis = weakest(self.noise.basis, "empirical" if stated is None else "guaranteed")
         self.assumptions = (

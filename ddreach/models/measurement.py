@@ -15,7 +15,7 @@ from ..trajectories import Trajectories
 from .regression import Regression
 
 # Beyond this many equations, the search for the errors of the log takes too long.
-_MAX_EQUATIONS = 5000
+_MAX_EQUATIONS = 3000
 _DENOISING_ROUNDS = 8
 
 

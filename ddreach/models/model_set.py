@@ -19,6 +19,8 @@ from .enclosure import Enclosure
 class ModelSet(ABC):
     """An enclosure of the consistent models, and the noise that future steps add."""
 
+    effort = 1
+
     def __init__(self, consistent: ConsistentModels, noise: Zonotope) -> None:
         self.consistent = consistent
         self._regression = regression = consistent.regression

@@ -91,10 +91,18 @@ class PolynomialModel(EnclosingModel):
         names = (*data.state_names, *data.input_names)
         labels = [OFFSET] + [repr("*".join(names[v] for v in t)) for t in self._monomials.terms[1:]]
 
+        # A variable's rounding reaches a monomial once for each power.
+        removed = np.append(0, self._monomials.powers @ np.abs(self._middle / self._scale))
+
         def regression(shift: Array) -> Regression:
             scaled = (variables - self._middle[:, None]) / self._scale[:, None]
             try:
-                return Regression(self._monomials.at(scaled), successors(data, shift), labels)
+                return Regression(
+                    self._monomials.at(scaled),
+                    successors(data, shift),
+                    labels,
+                    (removed, np.abs(shift)),
+                )
             except RankError as error:
                 raise RankError(
                     f"{str(error).rpartition(' Leave')[0]} Use a lower `degree`, or record runs in "
@@ -105,7 +113,7 @@ class PolynomialModel(EnclosingModel):
         self.noise = as_noise(noise, n, lambda: smallest_radii(regression(np.zeros(n))))
         consistent = ConsistentModels(regression(self.noise.center), self.noise, data.state_names)
         self._models = SetMembership(consistent, self.noise)
-        self._degree = degree
+        self._degree, self._effort = degree, self._models.effort
         self.basis = self.noise.basis
         self.assumptions = (
             f"The system is x(k+1) = f(x(k){', u(k)' * bool(self.input_dim)}) + w(k) with a "

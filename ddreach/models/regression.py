@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays import Array, positive
-from ..errors import RankError
+from ..errors import DDReachError, RankError
 from ..limits import blocks, require_memory
-from ..tolerances import LOGGED, RANK, rounding
+from ..tolerances import HUGE, LOGGED, RANK, rounding
 from ..trajectories import Trajectories
-from .enclosure import require_moderate
 
 OFFSET = "the offset"
 
@@ -25,12 +25,21 @@ class Regression:
     has left ``white`` from that ideal.
     """
 
-    def __init__(self, features: Array, targets: Array, labels: Sequence[str]) -> None:
-        """``features`` is overwritten with ``white``, and ``targets`` with the residuals."""
+    def __init__(
+        self,
+        features: Array,
+        targets: Array,
+        labels: Sequence[str],
+        removed: tuple[ArrayLike, ArrayLike] = (0.0, 0.0),
+    ) -> None:
+        """``features`` is overwritten with ``white``, and ``targets`` with the residuals.
+
+        ``removed`` is the size of what was subtracted from each, whose rounding they still carry.
+        """
         size, count = features.shape
-        self.largest = _largest(features)
-        target_size = _largest(targets)
-        require_moderate(np.append(self.largest, target_size))
+        self.largest, self.has_offset = _largest(features), OFFSET in labels
+        target_size = _largest(targets) + removed[1]
+        require_moderate_data(self.largest, target_size)
         self.whiten = whitening(features, labels)
 
         self.theta = np.zeros((len(targets), size))
@@ -55,7 +64,9 @@ class Regression:
         if self.slop > 0.05:
             raise _dependent(np.abs(self.whiten[-1]) * self.largest, labels, count)
         # How far a residual can be off: the rounding of the log, and of the sums above.
-        self.error = (LOGGED + rounding(size)) * (target_size + np.abs(self.theta) @ self.largest)
+        self.error = (LOGGED + rounding(size)) * (
+            target_size + np.abs(self.theta) @ (self.largest + removed[0])
+        )
 
     def __len__(self) -> int:
         return self.white.shape[1]
@@ -85,15 +96,24 @@ def require_room(count: int, features: int, states: int) -> None:
     require_memory(count * (2 * features + 3 * states), "This fit", "Use a part of the log.")
 
 
-def whitening(features: Array, labels: Sequence[str]) -> Array:
-    """Return the map that makes the rows orthonormal on average, or refuse a short rank."""
-    size, count = features.shape
+def require_moderate_data(*arrays: Array) -> None:
+    if not all(np.abs(array).max() < HUGE for array in arrays):
+        raise DDReachError(f"The data or the noise hold numbers beyond {HUGE:g}. Use other units.")
+
+
+def require_enough(count: int, size: int) -> None:
     if count < size:
         raise RankError(
             f"The data do not determine the model: each state has {size} unknown coefficients, and "
             f"there are only {count} transitions. Record more, or check that the arrays are not "
             "transposed: `states` must have shape (steps, states)."
         )
+
+
+def whitening(features: Array, labels: Sequence[str]) -> Array:
+    """Return the map that makes the rows orthonormal on average, or refuse a short rank."""
+    size, count = features.shape
+    require_enough(count, size)
     scale = positive(_largest(features))
     triangle: Any = np.zeros((0, size))
     for block in blocks(count, max(size // 16, 8)):

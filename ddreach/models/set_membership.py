@@ -42,8 +42,9 @@ class SetMembership(ModelSet):
         affordable = rank * 30 * size**3 <= _POLYTOPE_BUDGET
         self._rows: list[RowSet | None] = [None] * len(consistent.rows)
         for i in counted(rank * affordable, "Fitting"):
-            if consistent.depths[i].upper < 2:
-                self._rows[i] = RowSet(consistent.rows[i], consistent.depths[i], self._level)
+            self._rows[i] = RowSet(consistent.rows[i], consistent.depths[i], self._level)
+        rough = sum(row.program_cost for row in self._rows if row and not row.sharp)
+        self.effort = 1 + rank // 2 + min(_PROGRAM_BUDGET, 2 * size * rough) // 50_000
         # The mean square of the residuals is their least one plus ‖δ − least squares‖².
         least = np.einsum("ij,ij->i", consistent.residuals, consistent.residuals) / white.shape[1]
         least = (least - np.sum(self._least_squares**2, axis=1)) / self._level**2

@@ -48,8 +48,10 @@ def width_shares(sets: ReachSets, step: int) -> dict[str, Array] | None:
     return {cause: frozen(part / positive(total)) for cause, part in parts.items()}
 
 
-def advice(sets: ReachSets, shares: dict[str, Array] | None) -> tuple[str, ...]:
+def advice(sets: ReachSets, step: int, shares: dict[str, Array] | None) -> tuple[str, ...]:
     """Say what would help, the largest cause first."""
+    if step == 0 and sets.model is not None:
+        return ("The initial set itself fails: move it, or check the region from a later step.",)
     sentences = []
     if shares and (means := {cause: share.mean() for cause, share in shares.items()}):
         cause = max(means, key=means.__getitem__)
@@ -63,5 +65,7 @@ def advice(sets: ReachSets, shares: dict[str, Array] | None) -> tuple[str, ...]:
             "model is extrapolated. Record data there."
         )
     elif getattr(sets.model, "_region", None):
-        sentences.append("The sets stay within the region that the data cover.")
+        sentences.append(
+            "Data from elsewhere are not needed: the sets stay within what the data cover."
+        )
     return tuple(sentences)

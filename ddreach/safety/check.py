@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import as_flag, frozen
 from ..errors import DDReachError
 from ..progress import counted
-from ..reach_sets import as_reach_sets
+from ..reach_sets import ReachSets, as_reach_sets
 from ..sets.region import as_regions
 from ..sets.zonotope import Zonotope, weakest
 from . import causes
@@ -41,7 +41,7 @@ def check(
     array([0.  , 1.  , 1.5 , 1.75])
     """
     sets, search = as_reach_sets(sets), as_flag(search, "search")
-    obligations = as_obligations(unsafe, safe, sets.dim, len(sets) - 1)
+    obligations = _obligations(unsafe, safe, sets)
     certificates, threats = [], []
     margins = np.full(len(sets), np.inf)
     for step in counted(len(sets), "Checking"):
@@ -67,18 +67,26 @@ def check(
         margins=frozen(margins),
         unproved=tuple(dict.fromkeys(t.obligation.name for t in threats if t.step == first)),
         width_shares=shares,
-        advice=causes.advice(sets, shares) if threats else (),
+        advice=() if first is None else causes.advice(sets, first, shares),
+        unsafe=tuple(each.region for each in obligations if isinstance(each, Avoid)),
+        safe=tuple(each.region for each in obligations if isinstance(each, Stay)),
         state_names=sets.state_names,
     )
 
 
-def as_obligations(unsafe: Any, safe: Any, dim: int, last_step: int) -> list[Obligation]:
+def _obligations(unsafe: Any, safe: Any, sets: ReachSets) -> list[Obligation]:
+    dim, last_step = sets.dim, len(sets) - 1
     obligations: list[Obligation] = [Avoid(region) for region in as_regions(unsafe, "unsafe", dim)]
     obligations += [Stay(region) for region in as_regions(safe, "safe", dim)]
     if not obligations:
         raise DDReachError("There is nothing to check. Give an `unsafe` or a `safe` set.")
     for obligation in obligations:
-        if (steps := obligation.region.steps) is not None and steps[1] > last_step:
+        if (steps := obligation.region.steps) is not None and sets._renumbered:
+            raise DDReachError(
+                f"{obligation.name!r} has `steps`, and this slice of the sets counts from 0 again. "
+                "Check all the sets instead."
+            )
+        if steps is not None and steps[1] > last_step:
             raise DDReachError(
                 f"{obligation.name!r} is for `steps` {steps[0]} to {steps[1]}, and the sets end at "
                 f"step {last_step}, so it cannot be checked. Compute more steps, or shorten "

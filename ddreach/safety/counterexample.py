@@ -31,6 +31,7 @@ _SEARCHED = 6
 
 # Simulated steps for one search, with a linear program counted as the steps that take as long.
 _BUDGET = 400_000
+_STEP_COST = 15_000  # multiplications
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -104,7 +105,7 @@ class _Searcher:
         scanned = np.union1d(order[: _SCANNED // 2], np.arange(len(threats))[: _SCANNED // 2])
         tried = []
         for threat in (threats[i] for i in scanned):
-            if self._spent > _BUDGET / 2:
+            if self._used() > 0.5:
                 break
             if run := self._run(threat, self._candidates.center):
                 if found := self._replay(threat, run):
@@ -128,9 +129,13 @@ class _Searcher:
                 for run in self._improving(threat, theta):
                     if found := self._replay(threat, run):
                         return found
-                if self._spent > _BUDGET:
+                if self._used() > 1:
                     return None
         return None
+
+    def _used(self) -> float:
+        """Return the share of the budget that is spent."""
+        return (self._spent + self._candidates.work() / _STEP_COST) / _BUDGET
 
     def _depth(self, threat: Threat) -> float:
         """Return the miss of the reach set itself: the most negative has the most room."""
@@ -140,11 +145,10 @@ class _Searcher:
     def _improving(self, threat: Threat, theta: Array) -> Iterator[_Run]:
         run = self._run(threat, theta)
         for _ in range(_ROUNDS):
-            if run is None or self._spent > _BUDGET:
+            if run is None or self._used() > 1:
                 return
             yield run
             vertex = self._candidates.farthest(self._gradient(run))
-            self._spent += self._candidates.cost
             trials = (self._run(threat, run.theta + s * (vertex - run.theta)) for s in _SHARES)
             bar = run.miss - INTERIOR
             run = next((trial for trial in trials if trial and trial.miss < bar), None)

@@ -77,7 +77,10 @@ class Avoid(Obligation):
 class Stay(Obligation):
     @cached_property
     def _pieces(self) -> list[Polyhedron]:
-        return [p if isinstance(p, Polyhedron) else _inner_polytope(p) for p in self.region]
+        return [
+            _telling_rows(p) if isinstance(p, Polyhedron) else _inner_polytope(p)
+            for p in self.region
+        ]
 
     def violated_by(self, state: Array) -> bool:
         return not self.region.contains(state)
@@ -94,9 +97,11 @@ class Stay(Obligation):
                 )
         if len(self._pieces) > 1:
             return self._cover(step, zonotope)
-        exits = np.argsort(room / positive(faces.reaches(piece.A, generators)))[:_MAX_EXITS]
+        failed = np.flatnonzero(~(room > 0))
+        with np.errstate(all="ignore"):
+            order = np.argsort(room[failed] / faces.reaches(piece.A[failed], generators))
         return Outcome(
-            [], [Polyhedron(-piece.A[[i]], -piece.b[[i]]) for i in exits if room[i] <= 0]
+            [], [Polyhedron(-piece.A[[i]], -piece.b[[i]]) for i in failed[order][:_MAX_EXITS]]
         )
 
     def _cover(self, step: int, zonotope: Zonotope) -> Outcome:
@@ -110,6 +115,7 @@ class Stay(Obligation):
         center, generators, size = zonotope.center, zonotope.generators, zonotope.dim
         rows = [np.column_stack([piece.A, piece.b]) for piece in self._pieces]
         certificates: list[Certificate] = []
+        threats: list[Piece] = []
         waiting = [
             (
                 np.zeros((0, size + 1)),
@@ -118,8 +124,8 @@ class Stay(Obligation):
             )
         ]
         for _ in range(_MAX_CELLS):
-            if not waiting:
-                return Outcome(certificates, [])
+            if not waiting or len(threats) == _MAX_EXITS:
+                return Outcome([] if threats else certificates, threats)
             cell, broken, unused = waiting.pop()
             piece = Polyhedron(cell[:, :-1], cell[:, -1])
             if certificate := self._apart(step, zonotope, piece):
@@ -129,7 +135,8 @@ class Stay(Obligation):
                 center, generators, piece.A, piece.b, positive(faces.reaches(piece.A, generators))
             )
             if found is None or not unused:
-                return Outcome([], [piece])
+                threats.append(piece)
+                continue
             point = np.append(center + generators @ found.factors, -1.0)
             excess = {
                 i: rows[i] @ point / positive(np.abs(rows[i]) @ np.abs(point)) for i in unused
@@ -139,11 +146,17 @@ class Stay(Obligation):
                 p.contains(point[:-1]) for p in self._pieces
             ):
                 outside = np.vstack([cell, *(-rows[i][excess[i].argmax()] for i in unused)])
-                return Outcome([], [Polyhedron(outside[:, :-1], outside[:, -1])])
+                return Outcome([], [Polyhedron(outside[:, :-1], outside[:, -1]), *threats])
             for row in rows[best]:
                 if _key(-row) not in broken:
                     waiting.append((np.vstack([cell, -row]), broken | {_key(row)}, unused - {best}))
-        return Outcome([], [piece])
+        return Outcome([], [*threats, piece])
+
+
+def _telling_rows(piece: Polyhedron) -> Polyhedron:
+    """Drop rows such as 0 <= 0, which every state meets but none strictly."""
+    kept = piece.A.any(axis=1) | (piece.b < 0)
+    return piece if kept.all() else Polyhedron(piece.A[kept], piece.b[kept])
 
 
 def _key(row: Array) -> tuple[Fraction, ...]:

@@ -8,14 +8,16 @@ from typing import Literal
 import numpy as np
 
 from ..arrays import Array
+from ..sets.region import Region
 from ..sets.zonotope import Basis
 from ..text import Printed, aligned, bulleted, indented, listed, printable, rounded, wrapped
 from .certificate import Certificate
 from .counterexample import Counterexample
+from .wording import described
 
 Verdict = Literal["safe", "counterexample", "inconclusive"]
 
-_SHOWN_STATES = 12
+_SHOWN = 12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +40,8 @@ class Report(Printed):
     unproved: tuple[str, ...]
     width_shares: dict[str, Array] | None
     advice: tuple[str, ...]
+    unsafe: tuple[Region, ...]
+    safe: tuple[Region, ...]
     state_names: tuple[str, ...]
 
     def __bool__(self) -> bool:
@@ -49,6 +53,13 @@ class Report(Printed):
             f"Verdict: {self.verdict} ({self.basis})",
             wrapped(self._finding() + estimate, "  "),
         ]
+        checked = [
+            f"{verb} {described(region, self.state_names)}"
+            for verb, regions in (("Stay out of", self.unsafe), ("Stay inside", self.safe))
+            for region in regions[:_SHOWN]
+        ]
+        more = len(self.unsafe) + len(self.safe) - len(checked)
+        parts += ["Checked:", bulleted(checked + [f"And {more:,} more."] * bool(more))]
         if self.width_shares and self.step:
             parts += [f"Where the width at step {self.step} comes from:", indented(self._shares())]
         if self.advice:
@@ -80,7 +91,7 @@ class Report(Printed):
             c: s for c, s in self.width_shares.items() if c != "reduction" or s.max() >= 0.005
         }
         rows = [(printable(name), [i]) for i, name in enumerate(self.state_names)]
-        if len(rows) > _SHOWN_STATES:
+        if len(rows) > _SHOWN:
             rows = [("mean", list(range(len(rows))))]
         table = [[name, *(f"{s[at].mean():.0%}" for s in shares.values())] for name, at in rows]
         return aligned([["", *shares], *table])

@@ -45,6 +45,10 @@ class MatrixZonotope:
     def shape(self) -> tuple[int, ...]:
         return self._shape
 
+    @property
+    def basis(self) -> Basis:
+        return self._flat.basis
+
     def __matmul__(self, other: Zonotope) -> Zonotope:
         """Enclose all products, with a generator for each pair of generators."""
         other = as_zonotope(other, "other", self._shape[1])
@@ -65,7 +69,7 @@ class MatrixZonotope:
     def interval_matrix(self) -> IntervalMatrix:
         """Return the smallest interval matrix around the set."""
         lower, upper = (end.reshape(self._shape) for end in self._flat.bounds())
-        return IntervalMatrix(lower, upper)
+        return IntervalMatrix(lower, upper, basis=self.basis)
 
     def sample(self, count: int, rng: Seed = None, *, extreme: bool = False) -> Array:
         """Return ``count`` matrices of the set, drawn as by ``Zonotope.sample``."""

@@ -43,7 +43,8 @@ class Region:
         steps: tuple[int, int] | None = None,
         name: str | None = None,
     ) -> None:
-        parts = [convert(part) for part in (pieces if is_list(pieces) else [pieces])]
+        given = list(pieces) if is_list(pieces) else [pieces]
+        parts = [convert(part) for part in given]
         if len(parts) == 1 and isinstance(parts[0], Region):
             name = parts[0].name if name is None else name
         if name is not None and not isinstance(name, str):
@@ -55,6 +56,12 @@ class Region:
         self._steps: tuple[int, int] | None = (
             _shared(parts, "steps") if steps is None else as_step_range(steps)
         )
+        for inner in (part for part in given if isinstance(part, Region)):
+            if inner.dims not in (None, self._dims) or inner.steps not in (None, self._steps):
+                raise DDReachError(
+                    f"{inner!r} has its own `dims` or `steps`, which a region around it cannot "
+                    "change. Make the new region from its `pieces`."
+                )
         self._pieces: tuple[Piece, ...] = tuple(
             piece for part in parts for piece in (part if isinstance(part, Region) else [part])
         )

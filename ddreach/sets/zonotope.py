@@ -34,6 +34,12 @@ from .polyhedron import Polyhedron
 Basis = Literal["guaranteed", "empirical"]
 
 
+def as_basis(value: Any) -> Basis:
+    if value not in ("guaranteed", "empirical"):
+        raise DDReachError(f"`basis` must be 'guaranteed' or 'empirical', not {value!r}.")
+    return value
+
+
 def weakest(*bases: Basis) -> Basis:
     return "guaranteed" if all(basis == "guaranteed" for basis in bases) else "empirical"
 
@@ -60,13 +66,16 @@ class Zonotope:
         if n == 0:
             raise DDReachError("`center` must have one entry for each state, and it has none.")
         columns = as_array([] if generators is None else generators, "generators", copy=False)
-        if columns.size == 0 or (columns.ndim == 1 and n in (1, len(columns))):
+        if columns.size == 0 or (columns.ndim == 1 and n == 1):
             columns = columns.reshape(n, columns.size // n)
-        if basis not in ("guaranteed", "empirical"):
-            raise DDReachError(f"`basis` must be 'guaranteed' or 'empirical', not {basis!r}.")
+        if columns.ndim == 1:
+            raise DDReachError(
+                f"`generators` must have shape ({n}, k), not {columns.shape}: a plain list could "
+                "be the radii of a box or one generator. Use np.diag(radii), or a column."
+            )
         self._center = frozen(middle)
         self._generators = frozen(as_matrix(columns, "generators", rows=n))
-        self._basis = basis
+        self._basis = as_basis(basis)
 
     @classmethod
     def from_bounds(cls, lower: ArrayLike, upper: ArrayLike) -> Zonotope:

@@ -94,7 +94,7 @@ def test_one_state_is_drawn_against_the_step_with_its_counterexample():
 
 def test_several_calls_share_a_legend():
     ax = drawn([dd.Zonotope([0, 0])], label="first", color="red")
-    plot([dd.Zonotope([0, 0], [1, 1], basis="empirical")], ax=ax, label="second", color="blue")
+    plot([dd.Zonotope([0, 0], [[1], [1]], basis="empirical")], ax=ax, label="second", color="blue")
     assert legend(ax) == "first (guaranteed) | second (empirical)"
 
 
@@ -102,3 +102,13 @@ def test_several_calls_share_a_legend():
 def test_bad_dims(dims):
     with pytest.raises(dd.DDReachError, match="state"):
         plot(SETS, dims)
+
+
+def test_bounds_are_not_joined_across_states_that_no_step_reaches():
+    ax = drawn([box(1, 0.1), box(-1, 0.1)])
+    assert not ax.collections[0].get_paths()[0].contains_point((0.49, 0))
+
+
+def test_sets_too_small_to_see_get_a_marker():
+    ax = drawn([box([step, step], 1e-9) for step in range(3)], unsafe=box([1, 0], 1e-4))
+    assert len(ax.lines) == 4

@@ -181,6 +181,8 @@ def test_numbers_and_lists_as_sets(tmp_path, inputs, upper):
             "`generators` must be one row for",
         ),
         (INITIAL, "[0, true]", "`initial` must be a list of 2"),
+        (INITIAL, "{ center = [0, 0], generators = [5, 5] }", "for a box, use `lower`"),
+        (NOISE, "0.2", r"lower = \[-0.2, -0.2\]"),
         (INITIAL, "5", "`initial` must be a list of 2"),
         (INPUTS, "", r"\[reach\] lacks `inputs`"),
         (INPUTS, "inputs = [0, 5]", "one for each step"),

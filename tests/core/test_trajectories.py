@@ -57,6 +57,7 @@ def test_transitions_that_continue_one_another_form_a_run():
             r"`states\[1\]`.*\(steps, 2\)",
         ),
         (lambda: dd.Trajectories([np.ones((3, 2))] * 2, [np.ones(3)]), "one run for each of the 2"),
+        (lambda: dd.Trajectories(np.ones((2, 50)), np.ones((1, 50))), "`states`.*transposed"),
         (lambda: dd.Trajectories([[1, 2]]), "no transition"),
         (lambda: dd.Trajectories([]), "`states` must have shape"),
         (lambda: dd.Trajectories([1, 2], state_names=["a", "b"]), "1 names"),

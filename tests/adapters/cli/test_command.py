@@ -76,7 +76,7 @@ def test_a_counterexample_is_in_the_summary_and_the_json(tmp_path, capsys):
             0,
             "guaranteed",
         ),
-        ("measurement_noise = { center = [0, 0], generators = [0.01, 0.01] }", 0, "guaranteed"),
+        ("measurement_noise = { center = [0, 0], generators = [[0.01], [0.01]] }", 0, "guaranteed"),
         ('kind = "polynomial"\ndegree = 2', 4, "guaranteed"),
         ('kind = "lipschitz"\nlipschitz = [1.2, 0.8]', 4, "guaranteed"),
         ('kind = "lipschitz"\nlocal = true', 0, "empirical"),
@@ -126,6 +126,7 @@ def test_sets_that_overflow_are_never_safe(tmp_path, capsys, during):
         (["--plot", "log.csv"], "must end in"),
         (["--plot", "link.png"], "is an input"),
         (["--plot", "log.csv/a.png"], "is a file"),
+        (["--plot", "a.png", "--export", "a.png"], "as a folder"),
         (["--export", "log.csv"], "is a file"),
         (["--plot", "a.png", "--dims", "T9"], "--dims: 'T9' is not a state"),
     ],
@@ -230,3 +231,18 @@ def test_ctrl_c_ends_cleanly(tmp_path):
         assert process.communicate(timeout=60)[1] == "ddreach: Interrupted.\n"
     assert process.returncode == 130
     assert sorted(each.name for each in tmp_path.iterdir()) == ["log.csv", "problem.toml"]
+
+
+def test_exported_sets_keep_their_axes_when_they_come_back(tmp_path, capsys):
+    start = ("lower = [0, 0], upper = [1, 1]", "lower = [5, 0], upper = [6, 1]")
+    path = write_problem(tmp_path, start, ("steps = 4", "steps = 0"))
+    assert (
+        run(capsys, "reach", path, "--export", tmp_path / "out", "--dims", "T2", "T1").status == 0
+    )
+    swapped = [
+        ('["T1", "T2"]', '["T2", "T1"]'),
+        ("[5, 0], upper = [6, 1]", "[0, 5], upper = [1, 6]"),
+    ]
+    for name, changes in [("states-1-0.geojson", []), ("step-000.ine", swapped)]:
+        region = (f'where = ["{LIMIT}"]', f'file = "out/{name}"')
+        assert run(capsys, "verify", write_problem(tmp_path, start, region, *changes)).status == 3

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import ddreach as dd
+from ddreach.models import interior
 from support import case, seeds
 from support.systems import (
     METHODS,
@@ -177,9 +178,7 @@ def test_a_short_rank_names_the_columns(inputs, offset, message, method):
 
 def test_a_transposed_log_is_named_as_such():
     with pytest.raises(dd.RankError, match="transposed"):
-        dd.fit_linear(
-            dd.Trajectories(np.random.default_rng(0).normal(size=(2, 30))), box(np.zeros(30), 1)
-        )
+        dd.fit_linear(dd.Trajectories(np.random.default_rng(0).normal(size=(2, 6))), box([0, 0], 1))
 
 
 def smallest_box(system):
@@ -317,3 +316,45 @@ def test_an_estimate_needs_spare_transitions_and_says_what_it_is():
     model = dd.fit_linear(system.data, "estimate")
     np.testing.assert_allclose(model.noise.bounds()[1], 1.2 * smallest_box(system), rtol=1e-5)
     assert "an estimate" in " ".join(repr(model).split())
+
+
+@pytest.mark.parametrize("newton", ["works", "fails"])
+@given(seed=seeds)
+def test_repeated_and_quantised_data_are_judged_exactly(newton, seed):
+    rng = np.random.default_rng(seed)
+    x = rng.choice([1.0, 2, 3], 1000)
+    data = dd.Trajectories.from_transitions(x, None, x / 2 + rng.choice([-0.5, 0.5], 1000))
+    with pytest.MonkeyPatch.context() as patch:
+        if newton == "fails":
+            patch.setattr(interior, "_inverse", lambda gram: np.nan * gram)
+        assert dd.estimate_noise(data, seed % 2 == 0, 1).bounds()[1] == pytest.approx([0.5])
+        assert len(dd.fit_linear(data, box(0, 0.5)).assumptions) == 3
+        with pytest.raises(dd.InconsistentDataError, match=r"factor of 50(\.1)? "):
+            dd.fit_linear(data, box(0, 0.01))
+
+
+def test_if_no_solver_finds_a_model_the_fit_is_refused(monkeypatch):
+    monkeypatch.setattr(interior, "_inverse", lambda gram: np.nan * gram)
+    monkeypatch.setattr(interior.LinearProgram, "minimize", lambda *_: None)
+    with pytest.raises(dd.InconsistentDataError):
+        random_system(np.random.default_rng(0), on_bound=True).fit()
+
+
+def test_exact_data_keep_their_rounding_when_a_large_constant_is_removed():
+    x = np.random.default_rng(0).normal(size=30)
+    far, none = dd.Zonotope([1e4]), dd.Zonotope([0])
+
+    def pairs(before, after):
+        return dd.Trajectories.from_transitions(before, None, after)
+
+    assert dd.fit_linear(pairs(x, x / 3 + 1e4), far).step([3], None).contains(1 + 1e4)
+    biased = dd.fit_linear(pairs(x + 1e4, x / 3 + 1e4), none, measurement_noise=far)
+    assert biased.step([3], None).contains(1)
+    assert dd.fit_polynomial(pairs(x + 1e4, x**2), none).step([1e4 + 2], None).contains(4)
+
+
+def test_a_prior_from_an_estimated_fit_is_an_estimate():
+    system = random_system(np.random.default_rng(0))
+    prior = dd.fit_linear(system.data, "estimate").matrix_zonotope().interval_matrix()
+    prior = pickle.loads(pickle.dumps(prior))
+    assert system.fit(prior=prior).basis == (prior @ box([0, 0, 0], 1)).basis == "empirical"

@@ -232,3 +232,32 @@ def test_a_report_cannot_be_mistaken_for_true():
 def test_refusals(call, message):
     with pytest.raises(dd.DDReachError, match=message):
         call()
+
+
+def test_a_safe_row_that_overflows_is_not_proved():
+    rows = dd.Polyhedron([[1e200, 0], *np.eye(2), *-np.eye(2)], [1e200, *[1e130] * 4])
+    assert not proved([box([0, 0], 1e119)], safe=rows)
+
+
+def test_a_row_that_says_nothing_does_not_spoil_a_safe_set():
+    assert proved([UNIT], safe=dd.Polyhedron([[0, 0], [1, 0]], [0, 2]))
+
+
+def test_steps_and_states_are_never_silently_renumbered():
+    inner = dd.Region(UNIT, dims=[1, 0], steps=(1, 1))
+    for change in ({"dims": [0, 1]}, {"steps": (0, 1)}):
+        with pytest.raises(dd.DDReachError, match="its own `dims` or `steps`"):
+            dd.Region(inner, **change)
+    with pytest.raises(dd.DDReachError, match="counts from 0 again"):
+        dd.check(dd.ReachSets([UNIT] * 4)[1:][:3], inner)
+
+
+def test_a_report_says_what_it_checked():
+    unsafe = [
+        dd.Polyhedron([[-1, 2], [0, 1]], [-9, 0.5]),
+        dd.Region(dd.Polyhedron([[1], [-1]], [3, -4]), dims=[1], steps=(0, 0), name="slip"),
+    ]
+    text = repr(dd.check([UNIT], unsafe, box([0, 0], 2)))
+    assert "Stay out of 'unsafe set 1': x1 - 2*x2 >= 9 and x2 <= 0.5." in text
+    assert "'slip': x2 <= 3 and x2 >= 4, which NO state meets, at steps 0 to 0." in text
+    assert "Stay inside 'safe set': a zonotope within [-2, -2] to [2, 2] on (x1, x2)." in text

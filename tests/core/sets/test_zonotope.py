@@ -161,6 +161,7 @@ def test_an_estimate_marks_everything_that_is_computed_from_it():
         (lambda: dd.Zonotope(["1"], [[1]]), "real numbers"),
         (lambda: dd.Zonotope([1j], [[1]]), "real numbers"),
         (lambda: dd.Zonotope(np.ma.masked_equal([1, 2], 2)), "masked"),
+        (lambda: dd.Zonotope([0, 0], [5, 5]), "radii of a box or one generator"),
         (lambda: dd.Zonotope([], []), "has none"),
         (lambda: dd.Zonotope.from_bounds([0, 2], [1, 1]), r"index \[1\]"),
         (lambda: HEXAGON + np.ones(3), r"shape \(2,\)"),

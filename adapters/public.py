@@ -1,0 +1,33 @@
+"""The public names, which the package loads when the first of them is used."""
+
+from .converters.budget import OuterApproximationWarning
+from .converters.enclosing import enclosing_zonotope
+from .converters.state_space import from_state_space
+from .converters.with_cdd import from_cdd, to_cdd
+from .converters.with_polytope import from_polytope, to_polytope
+from .converters.with_shapely import from_shapely, to_shapely
+from .converters.with_zonoopt import from_zonoopt, to_zonoopt
+from .files import export_sets, load_sets, read_set
+from .logs import read_log
+from .plots import plot
+from .scenarios import check_many
+
+__all__ = [
+    "OuterApproximationWarning",
+    "check_many",
+    "enclosing_zonotope",
+    "export_sets",
+    "from_cdd",
+    "from_polytope",
+    "from_shapely",
+    "from_state_space",
+    "from_zonoopt",
+    "load_sets",
+    "plot",
+    "read_log",
+    "read_set",
+    "to_cdd",
+    "to_polytope",
+    "to_shapely",
+    "to_zonoopt",
+]

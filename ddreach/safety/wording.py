@@ -1,0 +1,42 @@
+"""A region in words, so that a reader can see that it is the one that was meant."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..sets.polyhedron import Polyhedron
+from ..sets.region import Piece, Region
+from ..text import listed, plural
+
+_MAX_TERMS = 12
+
+
+def described(region: Region, state_names: Sequence[str]) -> str:
+    names = state_names if region.dims is None else [state_names[i] for i in region.dims]
+    shape = (
+        f"a union of {len(region):,} pieces" if len(region) > 1 else _shape(region.pieces[0], names)
+    )
+    on = f" on ({', '.join(names)})" * (shape.startswith("a ") and len(names) <= _MAX_TERMS)
+    during = "" if region.steps is None else ", at steps {} to {}".format(*region.steps)
+    return f"{region.name!r}: {shape}{on}{during}."
+
+
+def _shape(piece: Piece, names: Sequence[str]) -> str:
+    if not isinstance(piece, Polyhedron):
+        return "a zonotope within {} to {}".format(*map(listed, piece.bounds()))
+    empty = ", which NO state meets" * (piece.A.size <= 1000 and piece.is_empty())
+    if not 0 < np.count_nonzero(piece.A) <= _MAX_TERMS or not piece.A.any(axis=1).all():
+        return f"a polyhedron of {plural(len(piece.b), 'row')}{empty}"
+    rows = zip(piece.A, piece.b, strict=True)
+    return " and ".join(_condition(row, bound, names) for row, bound in rows) + empty
+
+
+def _condition(row: Array, bound: float, names: Sequence[str]) -> str:
+    used = np.flatnonzero(row).tolist()
+    sign = np.sign(row[used[0]])
+    factors = {i: "" if abs(row[i]) == 1 else f"{abs(row[i]):g}*" for i in used}
+    terms = [f"{'+' if sign * row[i] > 0 else '-'} {factors[i]}{names[i]}" for i in used]
+    return f"{' '.join(terms)[2:]} {'<=' if sign > 0 else '>='} {sign * bound + 0.0:.10g}"

@@ -1,0 +1,58 @@
+"""Logs that can be read without an error, and would then describe another machine."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from support.logs import lines, read, refused, save
+
+FRAME = pd.DataFrame({"T": 20 * 1.02 ** np.arange(60)})
+
+
+@pytest.mark.parametrize("frame", [FRAME.iloc[::-1], FRAME.sample(frac=1, random_state=0)])
+def test_a_reordered_frame_is_refused(frame):
+    refused("sorted or shuffled", frame, "T", None)
+    assert len(read(frame.sort_index(), "T", None)) == 59
+
+
+def test_a_gap_in_an_index_of_floats_splits_the_run():
+    frame = FRAME.set_axis(np.arange(60) / 10).drop(3.0)
+    assert read(frame, "T", None, warns="jump").run_lengths.tolist() == [29, 28]
+
+
+def test_a_row_of_totals_is_pointed_out(tmp_path):
+    read(save(tmp_path, [*lines(), "mean,25,1030,1.5"]), warns="line 10, column 'time': 'mean'")
+
+
+def test_clocks_that_nobody_named_are_compared(tmp_path):
+    for period in (1, 10):
+        rows = [f"{period * k},{k}" for k in range(30)]
+        save(tmp_path, ["elapsed_ms,T", *rows], f"{period}.csv")
+    read(tmp_path / "*.csv", "T", None, warns="sampling period is 1 in")
+
+
+def test_a_lasting_change_of_the_period_is_no_jitter(tmp_path):
+    times = np.cumsum([1] * 70 + [1.24] * 30)
+    log = save(tmp_path, ["t,T", *(f"{time:.2f},{k}" for k, time in enumerate(times))])
+    refused("sampling period is 1 in the rows from .* but 1.24", log, "T", None, "t")
+
+
+@pytest.mark.parametrize(("unit", "same"), [("[°C]", True), ("K", False)])
+def test_units_must_agree_between_files(tmp_path, unit, same):
+    for name, own in (("a.csv", "degC"), ("b.csv", unit)):
+        save(tmp_path, [lines()[0], f"s,{own},K,%", *lines()[1:]], name)
+    if same:
+        assert len(read(tmp_path / "*.csv")) == 14
+    else:
+        refused("unit of column 'T1' is 'degC' in .* but 'K'", tmp_path / "*.csv")
+
+
+def test_points_that_may_group_thousands(tmp_path):
+    log = save(tmp_path, ["n;rpm", "1;980", "2;995", "3;1.010", "4;1.025"])
+    refused("'1.010' may group thousands", log, "rpm", None)
+    assert read(log, "rpm", None, decimal=",").x_next[:, 0].tolist() == [995, 1010, 1025]
+
+
+def test_states_without_a_name_say_their_column(tmp_path):
+    data = read(save(tmp_path, lines(header=False)), [2, 1], 3)
+    assert "x1 is column 2, x2 is column 1" in " ".join(data.notes)
