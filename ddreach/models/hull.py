@@ -18,9 +18,9 @@ _VERTEX_BUDGET = 40_000
 _FIRST_ROWS = {2: 500, 3: 500, 4: 300, 5: 120, 6: 60, 7: 50, 8: 42, 9: 36, 10: 32}
 
 # A row that cuts off less than this share is not worth another round.
-_NEGLIGIBLE_CUT = 0.01
+_NEGLIGIBLE_CUT = 0.03
 
-_MAX_REFILLS = 3
+_MAX_ROUNDS = 10
 
 
 def outer_vertices(
@@ -38,16 +38,17 @@ def outer_vertices(
     if size not in _FIRST_ROWS:
         return None
     chosen, waiting = np.split(polar, [_FIRST_ROWS[size]])
-    best, refills = None, _MAX_REFILLS
-    while found := _verified_vertices(chosen):
+    best = None
+    for _ in range(_MAX_ROUNDS):
+        if (found := _verified_vertices(chosen)) is None:
+            break
         vertices, used = found
+        if more_rows:
+            waiting = more_rows(vertices)
         cut_by, depth, cutting = _cuts(vertices, waiting)
-        if more_rows and refills and depth.max() <= 1 + _NEGLIGIBLE_CUT:
-            waiting, refills = more_rows(vertices), refills - 1
-            cut_by, depth, cutting = _cuts(vertices, waiting)
         best = vertices, float(depth.max(initial=1.0))
         room = (_VERTEX_BUDGET / len(vertices)) ** (2 / size) - 1
-        if best[1] <= 1 + _NEGLIGIBLE_CUT or room < 0.1:
+        if best[1] <= 1 + _NEGLIGIBLE_CUT or room < 0.2:
             break
         order = cut_by[np.argsort(-depth, kind="stable")][: np.sum(depth > 1 + INTERIOR)]
         first = np.sort(np.unique(order, return_index=True)[1])
@@ -99,6 +100,17 @@ def _is_closed(simplices: Indices, points: int) -> bool:
     labels = np.random.default_rng(0).integers(2**58, size=points)[simplices]
     ridges = np.sort((labels.sum(axis=1, keepdims=True) - labels).ravel())
     return len(ridges) % 2 == 0 and bool((ridges[::2] == ridges[1::2]).all())
+
+
+def enclosing_ellipsoid(points: Array) -> tuple[Array, Array]:
+    """Return the centre and axes of an ellipsoid roughly around the points, spikes included."""
+    weights = np.full(len(points), 1 / len(points))
+    for _ in range(12):
+        mean = weights @ points
+        shape = np.linalg.qr((points - mean) * np.sqrt(weights)[:, None]).R.T
+        distances = np.sum(((points - mean) @ np.linalg.pinv(shape).T) ** 2, axis=1)
+        weights = weights * (1 + distances) / (weights @ (1 + distances))
+    return mean, shape * np.sqrt(points.shape[1])
 
 
 def outer_points(polar: Array, weights: Array) -> Array | None:

@@ -42,6 +42,9 @@ class NoiseFrame:
         if self.exact:
             self.basis[:, :count] = self.generators
             self.widths = (np.arange(n) < count).astype(float)
+        # A state's part along each direction of the noise, with no state preferred.
+        self.along = np.zeros((n, n))
+        self.along[: self.rank] = np.linalg.pinv(basis[:, : self.rank]) / scale
         # The rounding of the change of basis, there and back.
         self.leak = rounding(n + count) * np.abs(inverse) @ (np.abs(basis) @ self.widths)
 

@@ -54,11 +54,11 @@ class RowSet:
         ranking = np.argsort(-nearness, kind="stable")
 
         def more_rows(vertices: Array) -> Array:
-            shape = np.linalg.qr(vertices).R.T
-            rows = self._pool(constraints, x, self._frame @ shape, _POOL_SIZE)
+            mean, shape = hull.enclosing_ellipsoid(vertices)
+            rows = self._pool(constraints, x, self._frame @ shape, _POOL_SIZE, self._frame @ mean)
             return self._relative(*_distinct(*rows))[1]
 
-        complete = len(constraints.residuals) <= _POOL_SIZE and settled
+        complete = 2 * len(constraints.residuals) <= _POOL_SIZE and settled
         found = hull.outer_vertices(polar[ranking], None if complete else more_rows)
         self.sharp = found is not None and found[1] <= _SHARP
         points = found[0] if found else _simplex(polar, ranking)
@@ -103,23 +103,29 @@ class RowSet:
         return bounds
 
     def _pool(
-        self, constraints: RowConstraints, x: Array, frame: Array, count: int
+        self,
+        constraints: RowConstraints,
+        x: Array,
+        frame: Array,
+        count: int,
+        shift: Array | None = None,
     ) -> tuple[Array, Array]:
-        """Return the rows nearest to x in that frame, the prior, and a box that bounds them."""
+        """Return the prior, a box, and the rows that most nearly cut an ellipsoid, seen from x.
+
+        The ellipsoid is ``x + shift + frame @ u`` for ‖u‖ <= 1.
+        """
         white, size = constraints.white, constraints.size
-        errors = constraints.residuals - x @ white
-        nearness = np.empty(len(errors))
-        for block in blocks(len(errors), size):
-            along = frame.T @ white[:, block]
-            slack = self._level - np.abs(errors[block])
-            nearness[block] = np.einsum("ij,ij->j", along, along) / slack**2
-        nearest = largest(nearness, count)
-        signs = np.where(errors[nearest] < 0, -1.0, 1.0)
+        probes = np.vstack([frame.T, x, 0 * x if shift is None else shift])
         # The far side of a slab matters too where data are few, or the noise bound is loose.
-        used = np.abs(errors[nearest])
-        far = nearness[nearest] * ((self._level - used) / (self._level + used)) ** 2
-        both = far >= (nearness[nearest].min() if len(errors) > count else 0)
-        A, b = constraints.rows(np.append(nearest, nearest[both]), np.append(signs, -signs[both]))
+        depths = np.empty((2, white.shape[1]))
+        for block in blocks(white.shape[1], size):
+            along = probes @ white[:, block]
+            reach = np.sqrt(np.einsum("ij,ij->j", along[:size], along[:size]))
+            errors = constraints.residuals[block] - along[size]
+            depths[0, block] = (reach - along[-1]) / (self._level - errors)
+            depths[1, block] = (reach + along[-1]) / (self._level + errors)
+        sides, transitions = np.divmod(largest(depths.ravel(), count), white.shape[1])
+        A, b = constraints.rows(transitions, 1.0 - 2 * sides)
         known, bounds = constraints.prior
         # The mean square of the residuals is at most level², which keeps δ in a ball.
         return (
@@ -129,9 +135,11 @@ class RowSet:
 
     def _free_share(self, constraints: RowConstraints, start: Array, end: Array) -> float:
         """Return 1 if the end is well inside all rows, else a share of the way that is."""
-        before = constraints.residuals - start @ constraints.white
-        change = (start - end) @ constraints.white
-        worst = float((np.abs(change) / (self._level - np.sign(change) * before)).max())
+        worst, probes = 0.0, np.array([start, start - end])
+        for block in blocks(len(constraints.residuals), len(start)):
+            predicted, change = probes @ constraints.white[:, block]
+            room = self._level - np.sign(change) * (constraints.residuals[block] - predicted)
+            worst = max(worst, float((np.abs(change) / room).max()))
         return 1.0 if worst < 0.8 else 0.6 / worst
 
 

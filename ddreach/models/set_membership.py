@@ -56,7 +56,7 @@ class SetMembership(ModelSet):
         frame, rank = consistent.frame, consistent.frame.rank
         columns, in_rows, in_states = self._whitened(center, generators)
         white = WhiteSet(columns[:, 0], columns[:, 1:])
-        images = frame.inverse @ self._regression.theta @ generators / consistent.extents[:, None]
+        images = frame.along @ self._regression.theta @ generators / consistent.extents[:, None]
         ranges = [self._range(i, white, images[i]) for i in range(len(images))]
         nominal, lower, upper = map(np.array, zip(*ranges, strict=True))
         theta = consistent.model(nominal)

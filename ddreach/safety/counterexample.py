@@ -31,7 +31,7 @@ _SEARCHED = 6
 
 # Simulated steps for one search, with a linear program counted as the steps that take as long.
 _BUDGET = 400_000
-_STEP_COST = 15_000  # multiplications
+_STEP_COST = 6_000  # multiplications
 
 
 @dataclass(frozen=True, eq=False, repr=False)

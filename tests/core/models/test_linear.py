@@ -358,3 +358,14 @@ def test_a_prior_from_an_estimated_fit_is_an_estimate():
     prior = dd.fit_linear(system.data, "estimate").matrix_zonotope().interval_matrix()
     prior = pickle.loads(pickle.dumps(prior))
     assert system.fit(prior=prior).basis == (prior @ box([0, 0, 0], 1)).basis == "empirical"
+
+
+def test_a_long_log_with_uneven_excitation_is_used_in_every_direction():
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=(30_000, 4)) * np.where(rng.random((30_000, 1)) < 0.05, [30, 30, 1, 1], 1)
+    y = z.sum(axis=1) + rng.uniform(-1, 1, 30_000)
+    model = dd.fit_linear(dd.Trajectories.from_transitions(z[:, 0], z[:, 1:], y), box(0, 1.3))
+    for point in 100 * rng.normal(size=(2, 4)):
+        best = linprog(-point, np.vstack([z, -z]), np.append(y, -y) + 1.3, bounds=(None, None))
+        found = model.step(point[:1], point[1:])
+        assert 0 <= found.bounds()[1][0] - (1.3 - best.fun) <= 0.03 * widths(found)[0]
