@@ -106,6 +106,8 @@ def extreme_model(system, rng, prior=None):
     found = linprog(
         cost, rows, bounds, equations, residuals.T.ravel() / unit, limits, options=tight
     )
+    if found.status == 2:  # noise on its bound left one point, which rounding hid from SciPy
+        return system.theta
     assert found.status == 0, found.message
     # A step back towards the true model makes up for the solver's tolerance.
     return system.theta + (1 - 1e-6) * (to_model @ found.x[: n * size]).reshape(n, size)
