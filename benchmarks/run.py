@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/run.py [FOLDER of tightness cases]
 
-It needs the `dev` extra, for zonoopt and pycddlib, and takes about two minutes.
+It needs the `dev` extra, for zonoopt and pycddlib, and takes about three minutes.
 """
 
 import json
@@ -11,6 +11,7 @@ import sys
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,16 +22,18 @@ import ddreach_adapters as adapters
 from ddreach.text import aligned
 
 Rows = Iterator[list[str]]
+METHODS = ("matrix-zonotope", "set-membership")
 
 
-def seconds(work: Callable[[], object], repeats: int = 5) -> float:
-    """Return the best of several runs, which is the least disturbed one."""
-    times = []
+def seconds(*works: Callable[[], object], repeats: int = 5) -> list[float]:
+    """Return the best time of each. They take turns, so that a busy spell slows all alike."""
+    best = [np.inf] * len(works)
     for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+        for index, work in enumerate(works):
+            start = time.perf_counter()
+            work()
+            best[index] = min(best[index], time.perf_counter() - start)
+    return best
 
 
 def peak_bytes(work: Callable[[], object]) -> int:
@@ -60,36 +63,31 @@ def width_ratio(sets: dd.ReachSets, lower, upper) -> float:
 
 def speed() -> Rows:
     problem = standard()
-    slow = seconds(lambda: baseline(problem))
-    for method, target in (("matrix-zonotope", ">= 50"), ("set-membership", ">= 10")):
-        fast = seconds(lambda method=method: problem.solve(method), 20)
-        yield row(f"baseline / {method}", slow, fast, target)
+    for method, target in zip(METHODS, (">= 50", ">= 10"), strict=True):
+        times = seconds(partial(baseline, problem), partial(problem.solve, method), repeats=30)
+        yield row(f"baseline / {method}", *times, target)
 
-    large, medium = standard(1_000_000), standard(100_000)
-    whole = seconds(large.solve, 3)
-    yield row("1,000,000 transitions / lstsq", whole, seconds(large.least_squares()), "<= 15")
-    yield row("1,000,000 / 100,000 transitions", whole, seconds(medium.solve, 3), "<= 12")
-    loose = standard(1_000_000, 1.2)
-    ratio = seconds(loose.solve, 2), seconds(loose.least_squares())
-    yield row("1,000,000, bound 1.2 times too wide / lstsq", *ratio, "<= 15")
-    long, short = (seconds(lambda k=k: problem.solve(steps=k), 2) for k in (10_000, 1000))
-    yield row("10,000 / 1,000 steps", long, short, "<= 12")
+    large, loose = standard(1_000_000), standard(1_000_000, looseness=1.2)
+    whole, lstsq, tenth = seconds(large.solve, large.least_squares(), standard(100_000).solve)
+    yield row("1,000,000 transitions / lstsq", whole, lstsq, "<= 15")
+    yield row("1,000,000 / 100,000 transitions", whole, tenth, "<= 12")
+    times = seconds(loose.solve, loose.least_squares(), repeats=2)
+    yield row("1,000,000, bound 1.2 times too wide / lstsq", *times, "<= 15")
+    times = seconds(*(partial(problem.solve, steps=steps) for steps in (10_000, 1000)), repeats=3)
+    yield row("10,000 / 1,000 steps", *times, "<= 12")
     wide = random_stable(50, 5, 5000)
-    yield row("50 states / lstsq", seconds(wide.solve, 2), seconds(wide.least_squares()), "<= 1000")
+    yield row("50 states / lstsq", *seconds(wide.solve, wide.least_squares(), repeats=3), "<= 1000")
     yield from against_other_libraries()
 
-    def start(*command: str) -> float:
-        return seconds(lambda: subprocess.run(command, check=True, capture_output=True), 7)
-
-    reference = start(sys.executable, "-c", "import scipy.optimize")
-    yield row(
-        "import ddreach / scipy.optimize",
-        start(sys.executable, "-c", "import ddreach"),
-        reference,
-        "<= 1",
-    )
-    command = str(Path(sys.executable).with_name("ddreach"))
-    yield row("ddreach --help / scipy.optimize", start(command, "--help"), reference, "<= 1")
+    commands = [
+        [sys.executable, "-c", "import scipy.optimize"],
+        [sys.executable, "-c", "import ddreach"],
+        [Path(sys.executable).with_name("ddreach"), "--help"],
+    ]
+    start = partial(subprocess.run, check=True, capture_output=True)
+    reference, library, command = seconds(*(partial(start, each) for each in commands))
+    yield row("import ddreach / scipy.optimize", library, reference, "<= 1")
+    yield row("ddreach --help / scipy.optimize", command, reference, "<= 1")
 
 
 def against_other_libraries() -> Rows:
@@ -109,20 +107,19 @@ def against_other_libraries() -> Rows:
         (adapters.to_zonoopt(z), adapters.to_zonoopt(dd.Zonotope.from_bounds(*ends)))
         for z, *ends in pairs
     ]
-    reference = seconds(lambda: [zonoopt.intersection(*pair).is_empty() for pair in theirs]) / 60
     for kind in (dd.Polyhedron, dd.Zonotope):
         ours = [([z], kind.from_bounds(*ends)) for z, *ends in pairs]
-        own = seconds(lambda ours=ours: [dd.check(*pair) for pair in ours]) / 60
-        yield row(f"check, box as {kind.__name__} / zonoopt", own, reference, "<= 1")
+        times = seconds(
+            lambda ours=ours: [dd.check(*pair) for pair in ours],
+            lambda: [zonoopt.intersection(*pair).is_empty() for pair in theirs],
+            repeats=20,
+        )
+        yield row(f"check, box as {kind.__name__} / zonoopt", *np.divide(times, len(pairs)), "<= 1")
 
     zonotope = dd.Zonotope(np.zeros(4), rng.normal(size=(4, 20)))
     vertices = adapters.to_cdd(zonotope, "V", max_vertices=10_000)
-    yield row(
-        "pycddlib / facets of 4 x 20",
-        seconds(lambda: cdd_facets(vertices), 1),
-        seconds(zonotope.halfspaces),
-        ">= 100",
-    )
+    times = seconds(partial(cdd_facets, vertices), repeats=1) + seconds(zonotope.halfspaces)
+    yield row("pycddlib / facets of 4 x 20", *times, ">= 100")
 
 
 def cdd_facets(vertices) -> None:
@@ -170,8 +167,6 @@ def stored_cases(folder: Path) -> Rows:
         results = [dd.reach(model, initial, inputs, case["steps"]) for model in models]
         yield [path.stem, *(f"{width_ratio(sets, **case['attained']):.4g}" for sets in results)]
 
-
-METHODS = ("matrix-zonotope", "set-membership")
 
 if __name__ == "__main__":
     head = ["ratio", "target", "", "measured"]

@@ -30,7 +30,7 @@ class RowSet:
         self._level = level = max(level, depth.upper + INTERIOR)
         size = constraints.size
         # Vertices need only a rough centre, but the simplex needs the rows that shape the set.
-        rounds = 3 if size <= 7 else 8
+        rounds = 2 if size <= 7 else 8
         A, b = self._pool(constraints, depth.x, np.eye(size), 30 * size)
         x = depth.x
         for _ in range(_POOL_ROUNDS):

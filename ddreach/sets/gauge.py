@@ -12,6 +12,7 @@ from . import faces
 
 # Reweighting settles all points but those within about 1% of the boundary in this many rounds.
 _ROUNDS = 40
+_PROJECTIONS = 2
 
 # One linear program takes as long as this many facets, or this many rounds for a single point.
 _FACETS_PER_PROGRAM = 50
@@ -83,7 +84,10 @@ class Gauge:
         for _ in range(min(_ROUNDS, _ROUNDS_PER_PROGRAM * len(points))):
             slopes = directions @ generators
             factors = weights * slopes
-            factors += (points[open_] - factors @ generators.T) @ generators
+            for _ in range(_PROJECTIONS):
+                # A few outliers decide the bound, so clip them and let the others make up for it.
+                factors = np.clip(factors, -0.97 * level, 0.97 * level)
+                factors += (points[open_] - factors @ generators.T) @ generators
             out = np.sum(directions * points[open_], axis=1) > level * np.abs(slopes).sum(axis=1)
             found[open_[out]] = directions[out]
             keep = ~out & (np.abs(factors).max(axis=1) > level)
