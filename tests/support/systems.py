@@ -167,14 +167,13 @@ def widths(zonotope):
 
 
 def in_zonotope(zonotope, point, slack=1e-8):
-    """Decide membership by SciPy's linear program on the factors."""
-    generators = zonotope.generators
-    unit = max(np.abs(generators).max(initial=0), 1e-3)
-    generators = np.hstack([generators / unit, slack * np.eye(zonotope.dim)])
-    right = (point - zonotope.center) / unit
-    return linprog(
-        np.zeros(generators.shape[1]), A_eq=generators, b_eq=right, bounds=(-1, 1)
-    ).success
+    """Measure the distance with SciPy: its test of feasibility fails on the boundary."""
+    n, p = zonotope.generators.shape
+    unit = max(np.abs(zonotope.generators).max(initial=0), 1e-3)
+    generators, right = zonotope.generators / unit, (point - zonotope.center) / unit
+    rows = np.hstack([np.vstack([generators, -generators]), -np.ones((2 * n, 1))])
+    limits = [(-1, 1)] * p + [(0, None)]
+    return linprog(np.eye(p + 1)[p], rows, np.append(right, -right), bounds=limits).fun <= slack
 
 
 def assert_real_counterexample(run, system, prior=None):
