@@ -7,10 +7,10 @@ import numpy as np
 from ..arrays import Array
 from ..limits import blocks
 from ..lp import LinearProgram
-from ..tolerances import INTERIOR, rounding
+from ..tolerances import EPS, INTERIOR, rounding
 from . import hull
 from .constraints import RowConstraints, largest
-from .interior import Center, Depth, round_center
+from .interior import Depth, round_center
 
 _POOL_ROUNDS = 4
 _POOL_SIZE = 3000
@@ -74,6 +74,7 @@ class RowSet:
         """Return the slacks at the centre, rounded up, and the rows as ``polar @ u <= 1``."""
         x = self.center
         slack = b - A @ x + rounding(len(x)) * (np.abs(b) + np.abs(A) @ np.abs(x))
+        slack = np.maximum(slack, EPS)  # a negative slack would turn its row around
         return slack, A @ self._frame / slack[:, None]
 
     @property
@@ -154,7 +155,7 @@ def _simplex(polar: Array, ranking: Array) -> Array | None:
     """Return ``outer_points`` for the few rows that shape the polytope: fewer are tighter."""
     size = polar.shape[1]
     fence = np.vstack([polar[-2 * size :], polar[ranking[: 30 * size]]])
-    center: Center = round_center(fence, np.ones(len(fence)), np.zeros(size), rounds=6)
+    center = round_center(fence, np.ones(len(fence)), np.zeros(size), rounds=6)
     for count in (3 * size, 8 * size):
         chosen = largest(center.weights, count)
         rows, x, weights = fence[chosen], center.x, center.weights[chosen]

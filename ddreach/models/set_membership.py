@@ -150,9 +150,8 @@ class SetMembership(ModelSet):
         self._require_room(n * size)
         cost = max(row.program_cost if row else 0 for row in self._rows)
         programs = size * (2 * n * size * cost <= 20 * _PROGRAM_BUDGET)
-        lower, upper = np.array([self._bounds(i, whiten.T, programs) for i in range(n)]).swapaxes(
-            0, 1
-        )
+        bounds = [self._bounds(i, whiten.T, programs) for i in range(n)]
+        lower, upper = np.array(bounds).swapaxes(0, 1)
         center = self._regression.theta + consistent.axes @ (lower + upper) / 2
         stack = np.einsum("ni,il,lk->ilnk", consistent.axes, (upper - lower) / 2, np.eye(size))
         return self._assemble(center, stack.reshape(-1, n, size), np.zeros(n), basis)
