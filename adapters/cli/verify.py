@@ -117,8 +117,11 @@ def _check_until_overflow(sets: dd.ReachSets, problem: Problem) -> dd.Report:
         ]
 
     unsafe, safe = shortened(problem.unsafe), shortened(problem.safe)
-    everywhere = dd.Polyhedron([[0] * sets.dim], [1])
-    report = dd.check(sets, unsafe, safe or ([] if unsafe else everywhere))
+    if unsafe or safe:
+        report = dd.check(sets, unsafe, safe)
+    else:  # every region starts after the overflow, and `check` refuses to check nothing
+        everywhere = dd.Polyhedron([[0] * sets.dim], [1])
+        report = replace(dd.check(sets, safe=everywhere), safe=(), certificates=())
     if report.verdict != "safe":
         return report
     return replace(report, verdict="inconclusive", step=last + 1)

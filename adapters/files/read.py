@@ -28,7 +28,12 @@ def read_set(path: PathLike, dims: Iterable[int] | None = None) -> Polyhedron | 
         if suffix in (".geojson", ".json"):
             document = read_json(file)
             found_pieces, own = geojson.pieces(document), _exported(document, "dims")
-            return Region(found_pieces, dims=own if dims is None and len(own) == 2 else dims)
+            if len(own) == 1:
+                raise DDReachError(
+                    "This export draws one state against the step, so it is no set of states. "
+                    "Use the .ine file of a step."
+                )
+            return Region(found_pieces, dims=own if dims is None and own else dims)
         if suffix not in (".ine", ".ext"):
             raise DDReachError("The name of a set's file must end in .ine, .ext or .geojson.")
         # cddlib reads an unmarked .ext as inequalities, which its author can hardly have meant.

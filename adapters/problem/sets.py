@@ -93,9 +93,12 @@ def region(
             raise table.wrong("file", "the path of an .ine, .ext or .geojson file")
         files = [base / table.entries["file"]]
         with table.blamed("file"):
-            piece = read_set(files[0], dims)
+            stored = dd.Region(read_set(files[0], dims))
             dims = _labelled_dims(exported_names(files[0]), names, dims)
-            piece, size = list(dd.Region(piece)), len(dims or names)
+            dims = dims or (list(stored.dims) if stored.dims else None)
+            if dims and max(dims) >= len(names):
+                raise dd.DDReachError(f"It is on the states {dims}. Name ours in `dims`.")
+            piece, size = stored.pieces, len(dims or names)
     with table.blamed():
         found = dd.Region(piece, dims=dims, steps=steps, name=name)
         if found.pieces[0].dim != size:

@@ -59,7 +59,8 @@ class Report(Printed):
             for region in regions[:_SHOWN]
         ]
         more = len(self.unsafe) + len(self.safe) - len(checked)
-        parts += ["Checked:", bulleted(checked + [f"And {more:,} more."] * bool(more))]
+        if checked:
+            parts += ["Checked:", bulleted(checked + [f"And {more:,} more."] * bool(more))]
         if self.width_shares and self.step:
             parts += [f"Where the width at step {self.step} comes from:", indented(self._shares())]
         if self.advice:

@@ -246,3 +246,26 @@ def test_exported_sets_keep_their_axes_when_they_come_back(tmp_path, capsys):
     for name, changes in [("states-1-0.geojson", []), ("step-000.ine", swapped)]:
         region = (f'where = ["{LIMIT}"]', f'file = "out/{name}"')
         assert run(capsys, "verify", write_problem(tmp_path, start, region, *changes)).status == 3
+
+
+def test_an_exported_projection_never_lands_on_other_axes(tmp_path, capsys):
+    start = ("lower = [0, 0], upper = [1, 1]", "lower = [5, 0], upper = [6, 1]")
+    unnamed = dd.ReachSets([dd.Zonotope.from_bounds([5, 0], [6, 1])])
+    adapters.export_sets(unnamed, tmp_path / "out", dims=[(1, 0), (0,)])
+
+    def verify(name):
+        region = (f'where = ["{LIMIT}"]', f'file = "out/{name}.geojson"')
+        return run(capsys, "verify", write_problem(tmp_path, start, region))
+
+    assert verify("states-1-0").status == 3
+    against_the_step = verify("states-0")
+    assert against_the_step.status == 2
+    assert "against the step" in against_the_step.err
+
+
+def test_an_overflow_report_lists_only_regions_of_the_problem(tmp_path, capsys):
+    changes = [(KIND, 'method = "matrix-zonotope"'), ("0.1", "9"), ("steps = 4", "steps = 999")]
+    path = write_problem(tmp_path, *changes, (f'{LIMIT}"]', f'{LIMIT}"]\nsteps = [900, 901]'))
+    assert "Stay inside" not in run(capsys, "verify", path).out
+    document = run(capsys, "verify", path, "--json").json
+    assert (document["verdict"], document["certificates"]) == ("inconclusive", [])
