@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .arrays import Array, Indices, as_array, frozen, shape_error
 from .errors import DDReachError
 from .limits import MAX_STATES, MAX_TRANSITIONS, require_at_most, require_memory
+from .text import plural
 
 
 class Trajectories:
@@ -124,7 +125,7 @@ class Trajectories:
     def __repr__(self) -> str:
         runs = len(self._starts) - 1
         return (
-            f"<Trajectories: {len(self):,} transitions in {runs:,} run{'s' * (runs != 1)}; states "
+            f"<Trajectories: {len(self):,} transitions in {plural(runs, 'run')}; states "
             f"{', '.join(self.state_names)}; inputs {', '.join(self.input_names) or 'none'}>"
         )
 

@@ -11,6 +11,7 @@ from ..arrays import Array
 from ..errors import DDReachError, SetOverflowError
 from ..sets import faces, reduction
 from ..sets.zonotope import Zonotope, as_zonotope, unchecked, weakest
+from ..text import plural
 from ..tolerances import HUGE, TINY, rounding
 from ..trajectories import Trajectories
 from .base import Model
@@ -54,7 +55,7 @@ class EnclosingModel(Model):
 def as_input(value: object, name: str, dim: int) -> Zonotope | None:
     if value is None and dim:
         raise DDReachError(
-            f"`{name}` is missing, and the model has {dim} input{'s' * (dim != 1)}. "
+            f"`{name}` is missing, and the model has {plural(dim, 'input')}. "
             "Give the set of values that they can take."
         )
     if value is not None and not dim:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Mask, as_array, as_count, as_dims
 from ..errors import DDReachError
+from ..text import plural
 from .polyhedron import Polyhedron
 from .zonotope import Zonotope
 
@@ -108,7 +109,7 @@ class Region:
         return len(self._pieces)
 
     def __repr__(self) -> str:
-        facts = [f"{len(self)} piece{'s' * (len(self) != 1)}"]
+        facts = [plural(len(self), "piece")]
         if self._dims is not None:
             facts.append(f"on states {list(self._dims)}")
         if self._steps is not None:

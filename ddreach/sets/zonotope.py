@@ -25,7 +25,7 @@ from ..arrays import (
 )
 from ..errors import DDReachError
 from ..limits import blocks, require_memory
-from ..text import listed
+from ..text import listed, plural
 from ..tolerances import BOUNDARY, LOGGED
 from . import faces, reduction, separation
 from .gauge import Gauge
@@ -245,7 +245,7 @@ class Zonotope:
         p = self._generators.shape[1]
         note = ", empirical" if self._basis == "empirical" else ""
         return (
-            f"<Zonotope: {p} generator{'s' * (p != 1)}, "
+            f"<Zonotope: {plural(p, 'generator')}, "
             f"within {listed(lower, 6)} to {listed(upper, 6)}{note}>"
         )
 
