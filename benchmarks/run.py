@@ -146,6 +146,7 @@ def tightness() -> Rows:
         "standard": standard(),
         "standard, bound 1.2 times too wide": standard(looseness=1.2),
         "standard, 100,000 transitions": standard(100_000),
+        "standard, 1,000,000, bound 1.2 times too wide": standard(1_000_000, 1.2),
         "8 states, bound 1.2 times too wide": random_stable(8, 1, 1000, 1.2),
         "20 states, bound 1.2 times too wide": random_stable(20, 2, 2000, 1.2),
         "50 states": random_stable(50, 5, 5000),

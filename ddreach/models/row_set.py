@@ -29,8 +29,10 @@ class RowSet:
     def __init__(self, constraints: RowConstraints, depth: Depth, level: float) -> None:
         self._level = level = max(level, depth.upper + INTERIOR)
         size = constraints.size
-        # Vertices need only a rough centre, but the simplex needs the rows that shape the set.
-        rounds = 2 if size <= 7 else 8
+        # A rough centre does for vertices if the pool holds every row. Otherwise the centre
+        # decides which rows are kept.
+        all_pooled = 2 * len(constraints.residuals) <= _POOL_SIZE
+        rounds = 2 if all_pooled and size <= 7 else 8
         A, b = self._pool(constraints, depth.x, np.eye(size), 30 * size)
         x = depth.x
         for _ in range(_POOL_ROUNDS):
@@ -58,7 +60,7 @@ class RowSet:
             rows = self._pool(constraints, x, self._frame @ shape, _POOL_SIZE, self._frame @ mean)
             return self._relative(*_distinct(*rows))[1]
 
-        complete = 2 * len(constraints.residuals) <= _POOL_SIZE and settled
+        complete = all_pooled and settled
         found = hull.outer_vertices(polar[ranking], None if complete else more_rows)
         self.sharp = found is not None and found[1] <= _SHARP
         points = found[0] if found else _simplex(polar, ranking)
