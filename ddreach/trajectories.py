@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, Indices, as_array, frozen, shape_error
+from .arrays import Array, Indices, as_array, as_number, frozen, shape_error
 from .errors import DDReachError
 from .limits import MAX_STATES, MAX_TRANSITIONS, require_at_most, require_memory
+from .provenance import Provenance
 from .text import plural
 
 
@@ -20,12 +21,17 @@ class Trajectories:
 
     A run has one row for each time step: N rows of states, and N or N − 1 rows of inputs (the
     last of N has no successor, and is not used). A vector is a run of a single state. ``notes``
-    are sentences on how the data were read, such as rows that were left out.
+    are sentences on how the data were read, such as rows that were left out. ``period`` is the
+    time of one step, for the axes of pictures. ``data[a:b]`` holds transitions a to b.
 
     >>> data = Trajectories([[1, 0], [2, 1], [3, 1]], inputs=[0.5, 0.7])
     >>> len(data), data.state_names, data.input_names
     (2, ('x1', 'x2'), ('u1',))
+    >>> data[-1:].x_next
+    array([[3., 1.]])
     """
+
+    __iter__ = None  # or Python would iterate with `__getitem__`, which takes slices only
 
     def __init__(
         self,
@@ -35,6 +41,7 @@ class Trajectories:
         state_names: Iterable[str] | None = None,
         input_names: Iterable[str] | None = None,
         notes: Iterable[str] = (),
+        period: float | None = None,
     ) -> None:
         runs = _paired_runs(states, inputs)
         count, (first, applied) = sum(len(x) - 1 for x, _ in runs), runs[0]
@@ -50,7 +57,7 @@ class Trajectories:
             np.concatenate([x[1:] for x, _ in runs]),
             np.cumsum([0] + [len(x) - 1 for x, _ in runs if len(x) > 1]),
         )
-        self._label(state_names, input_names, notes)
+        self._label(state_names, input_names, notes, period, Provenance())
 
     @classmethod
     def from_transitions(
@@ -62,6 +69,7 @@ class Trajectories:
         state_names: Iterable[str] | None = None,
         input_names: Iterable[str] | None = None,
         notes: Iterable[str] = (),
+        period: float | None = None,
     ) -> Trajectories:
         """Take one transition for each row. Rows that continue one another form a run."""
         before, after = _table(x, "x"), _table(x_next, "x_next")
@@ -74,22 +82,63 @@ class Trajectories:
             raise shape_error("u", applied, f"({len(before)}, inputs)", transposed=transposed)
         _require_room(len(before), before.shape[1], applied.shape[1])
         breaks = np.flatnonzero((before[1:] != after[:-1]).any(axis=1)) + 1
-        data = cls.__new__(cls)
-        starts = np.concatenate([[0], breaks, [len(before)]])
-        data._store(before.copy(), applied.copy(), after.copy(), starts)
-        data._label(state_names, input_names, notes)
-        return data
+        return assembled(
+            before.copy(),
+            applied.copy(),
+            after.copy(),
+            np.diff(np.concatenate([[0], breaks, [len(before)]])),
+            state_names=state_names,
+            input_names=input_names,
+            notes=notes,
+            period=period,
+            kind=cls,
+        )
 
     def _store(self, x: Array, u: Array, x_next: Array, starts: Indices) -> None:
         self._x, self._u, self._x_next = frozen(x), frozen(u), frozen(x_next)
         self._starts = starts
 
     def _label(
-        self, states: Iterable[str] | None, inputs: Iterable[str] | None, notes: Iterable[str]
+        self,
+        states: Iterable[str] | None,
+        inputs: Iterable[str] | None,
+        notes: Iterable[str],
+        period: float | None,
+        provenance: Provenance,
     ) -> None:
         self.state_names = as_names(states, "state_names", "x", self.state_dim)
         self.input_names = as_names(inputs, "input_names", "u", self.input_dim)
         self.notes = tuple(notes)
+        self.period = None if period is None else as_number(period, "period", 0)
+        if self.period == 0:
+            raise DDReachError("`period` must be above 0. Leave it out if it is not known.")
+        self.provenance = provenance
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Pickles and deep copies hold writable arrays, which a fitted model would share."""
+        vars(self).update(state)
+        self._store(self._x, self._u, self._x_next, self._starts)
+
+    def __getitem__(self, rows: slice) -> Trajectories:
+        if not isinstance(rows, slice) or rows.step not in (None, 1):
+            raise DDReachError(
+                f"Trajectories take a slice of consecutive transitions, such as data[-50:], "
+                f"not {rows!r}."
+            )
+        start, stop, _ = rows.indices(len(self))
+        if start >= stop:
+            raise DDReachError(f"This slice holds none of the {len(self):,} transitions.")
+        return assembled(
+            self._x[rows],
+            self._u[rows],
+            self._x_next[rows],
+            np.diff(np.unique(self._starts.clip(start, stop))).astype(np.intp),
+            state_names=self.state_names,
+            input_names=self.input_names,
+            notes=self.notes,
+            period=self.period,
+            provenance=self.provenance.part(start, stop),
+        )
 
     @property
     def x(self) -> Array:
@@ -128,6 +177,31 @@ class Trajectories:
             f"<Trajectories: {len(self):,} transitions in {plural(runs, 'run')}; states "
             f"{', '.join(self.state_names)}; inputs {', '.join(self.input_names) or 'none'}>"
         )
+
+
+def assembled(
+    x: Array,
+    u: Array,
+    x_next: Array,
+    run_lengths: Indices,
+    *,
+    state_names: Iterable[str] | None = None,
+    input_names: Iterable[str] | None = None,
+    notes: Iterable[str] = (),
+    period: float | None = None,
+    provenance: Provenance | None = None,
+    kind: type[Trajectories] = Trajectories,
+) -> Trajectories:
+    """Wrap finite tables that nobody else will change, without copying or checking them.
+
+    Runs are stated, since equal states do not show that a run goes on: a quantised log can stand
+    at the same value on both sides of a gap.
+    """
+    _require_room(len(x), x.shape[1], u.shape[1])
+    data = object.__new__(kind)
+    data._store(x, u, x_next, np.concatenate([[0], np.cumsum(run_lengths)]))
+    data._label(state_names, input_names, notes, period, provenance or Provenance())
+    return data
 
 
 def as_trajectories(value: Any, name: str = "data") -> Trajectories:

@@ -1,7 +1,11 @@
+import copy
+import pickle
+
 import numpy as np
 import pytest
 
 import ddreach as dd
+from ddreach.provenance import Origin, Provenance
 
 
 def test_no_transition_joins_two_runs():
@@ -75,3 +79,31 @@ def test_transitions_that_continue_one_another_form_a_run():
 def test_bad_data_name_the_argument_and_the_shape(call, message):
     with pytest.raises(dd.DDReachError, match=message):
         call()
+
+
+def test_a_slice_keeps_the_runs_and_the_labels():
+    # The runs meet at the value 2, and are two all the same.
+    runs = [np.array([[0.0], [1], [2]]), np.array([[2.0], [3], [4], [5]])]
+    data = dd.Trajectories(runs, state_names=["level"], notes=["A note."], period=0.5)
+    part = data[1:-1]
+    assert (part.x.ravel().tolist(), part.run_lengths.tolist()) == ([1, 2, 3], [1, 2])
+    assert (part.state_names, part.notes, part.period) == (("level",), ("A note.",), 0.5)
+    assert data[-99:].run_lengths.tolist() == [2, 3]
+    for wrong in (1, slice(None, None, 2), slice(3, 3)):
+        with pytest.raises(dd.DDReachError, match="slice"):
+            data[wrong]
+
+
+def test_places_survive_slicing():
+    lines = np.array([2, 3, 7])
+    whole = Provenance((Origin("a, line", lines, lines + 1), Origin("b, row", lines, lines + 1)))
+    part = whole.part(2, 5)
+    assert [part.place(k) for k in range(3)] == ["a, line 7", "b, row 2", "b, row 3"]
+    assert part.place(0, after=True) == "a, line 8"
+    assert Provenance().place(4, after=True) == "the end of transition 4"
+
+
+@pytest.mark.parametrize("again", [copy.deepcopy, lambda data: pickle.loads(pickle.dumps(data))])
+def test_copies_stay_read_only(again):
+    data = again(dd.Trajectories([1, 2, 3], [4, 5]))
+    assert not any(array.flags.writeable for array in (data.x, data.u, data.x_next))

@@ -1,0 +1,48 @@
+"""Where logged transitions come from, and what was done to them on the way."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from .arrays import Indices
+
+
+class Origin(NamedTuple):
+    """Some consecutive transitions, with the line of the state before and after each."""
+
+    label: str  # what stands before a line's number, such as "heater.csv, line"
+    before: Indices
+    after: Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Provenance:
+    """``origins`` cover all transitions in order, or there are none.
+
+    Every model that is fitted to the data lists their ``assumptions`` among its own.
+    ``interpolated`` states were never measured, so only a bound on their error gives a guarantee.
+    """
+
+    origins: tuple[Origin, ...] = ()
+    assumptions: tuple[str, ...] = ()
+    interpolated: bool = False
+
+    def place(self, transition: int, *, after: bool = False) -> str:
+        """Name the sample that starts a transition, or the one that ends it."""
+        index = transition
+        for origin in self.origins:
+            if index < len(origin.before):
+                return f"{origin.label} {(origin.after if after else origin.before)[index]}"
+            index -= len(origin.before)
+        return f"the {'end' if after else 'start'} of transition {transition}"
+
+    def part(self, start: int, stop: int) -> Provenance:
+        """Return that of the transitions from ``start`` up to ``stop``."""
+        origins = []
+        for label, before, after in self.origins:
+            rows = slice(max(start, 0), max(stop, 0))
+            if len(before[rows]):
+                origins.append(Origin(label, before[rows], after[rows]))
+            start, stop = start - len(before), stop - len(before)
+        return replace(self, origins=tuple(origins))
