@@ -15,6 +15,7 @@ from ddreach.arrays import positive
 from ddreach.text import aligned, plural, printable
 from ddreach.tolerances import RANK
 
+from ..logs.leave_out import LeaveOut
 from ..logs.notes import Notes, some
 from ..logs.options import Key, Options
 from ..logs.read import Reader, as_logs
@@ -31,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--inputs", **several, metavar="COLUMN")
     add("--time", metavar="COLUMN", help='default: what looks like a clock; "" for none')
     add("--run", metavar="COLUMN", help="the column that tells runs apart")
+    add("--leave-out", **several, metavar="ROWS", help='57, 120-135 or "rig.csv, line 57"')
     add = parser.add_argument_group("reading, needed only where a file is ambiguous").add_argument
     add("--input-files", **several, metavar="LOG", help="the inputs, one file for each LOG")
     add("--sheet", help="the sheet of a workbook")
@@ -52,7 +54,9 @@ def run(args: argparse.Namespace) -> int:
     notes = Notes()
     logs = as_logs(args.logs, "LOG", notes)
     named = _keys([*(args.states or []), *([] if args.input_files else args.inputs or [])], [])
-    found = survey(logs, options, [*named, *filter(None, (args.time, args.run))], notes)
+    inputs = as_logs(args.input_files, "--input-files", notes) if args.input_files else []
+    keys = [*named, *filter(None, (args.time, args.run))]
+    found = survey(logs, options, keys, notes, LeaveOut(args.leave_out, logs, inputs))
     choice, guessed = _choose(args, found)
     report: dict[str, Any] = {
         "format": 1,
@@ -78,18 +82,16 @@ def run(args: argparse.Namespace) -> int:
             raise dd.DDReachError(f"{error}{said}") from None
         report["problem"] = str(error)
     else:
-        periods = [period.mean for period in reader.periods]
         report |= {
             **reader.chosen,
             "transitions": len(data),
             "run_lengths": data.run_lengths.tolist(),
-            "period": float(np.median(periods)) if periods else None,
+            "period": data.period,
             "notes": list(dict.fromkeys([*data.notes, *report["notes"]])),
         }
         if args.states:
             report |= _fit(data)
         if args.starter:
-            inputs = as_logs(args.input_files, "--input-files", notes) if args.input_files else []
             table = {
                 "files": [path for _, path in logs],
                 "input_files": [path for _, path in inputs],

@@ -74,12 +74,20 @@ class Grid(Table):
         lines, block = array("q"), []
         seams: dict[str, list[int]] = defaultdict(list)
         short, last = [], 0
+        labels = {column.index for column in columns if column.role == "label"}
+        unwanted = sorted(self.leave_out, reverse=True)
         with closing(self._rows()) as rows:
             for last, cells in rows:
                 if last < start:
                     continue
+                while unwanted and unwanted[-1][1] < last:
+                    unwanted.pop()
                 first = cells[0].strip().lower() if cells else ""
-                if len(cells) != width or first[:1] in "#%/" or first in suspects:
+                if unwanted and unwanted[-1][0] <= last and self._holds_data(cells):
+                    kept = labels if len(cells) == width or not self._ragged else ()
+                    cells = [cell if index in kept else "" for index, cell in enumerate(cells)]
+                    cells = (cells + [""] * width)[:width]
+                elif len(cells) != width or first[:1] in "#%/" or first in suspects:
                     if seam := self._seam(last, cells):
                         seams[seam].append(len(lines))
                         short += [last] * (seam == SHORT)
@@ -106,6 +114,9 @@ class Grid(Table):
         for column in columns:
             index = column.index
             column.add([cells[index] for cells in block], partial(self.cell, index, lines))
+
+    def _holds_data(self, cells: list[str]) -> bool:
+        return bool(key := _key(cells)) and key not in self._above and not is_comment(cells)
 
     def _seam(self, line: int, cells: list[str]) -> str | None:
         """Say what an unusual row is, or return None if it is data."""

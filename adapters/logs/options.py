@@ -32,6 +32,7 @@ class Options:
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    leave_out: Any = None  # checked by LeaveOut, which needs the logs for that
 
     def __post_init__(self) -> None:
         self.sheet = as_key(self.sheet, "sheet")

@@ -11,19 +11,22 @@ from typing import Any
 import numpy as np
 
 from ddreach import DDReachError, Trajectories
-from ddreach.arrays import Array
+from ddreach.arrays import Array, Indices
 from ddreach.limits import MAX_STATES, require_at_most
+from ddreach.provenance import Origin, Provenance
 from ddreach.text import printable
+from ddreach.trajectories import assembled
 
 from .clock import Period, require_same
 from .columns import Column
 from .files import FILE_ERRORS, find_files, pair_files, unreadable
 from .formats import open_tables
+from .leave_out import LeaveOut
 from .notes import Notes, quoted, some
 from .options import Key, Options, as_key, as_keys, wrong
 from .pairing import read_inputs
 from .roles import likely, single
-from .runs import Links
+from .runs import NAMED, Links
 from .table import Table, folded, require_room
 
 
@@ -42,6 +45,7 @@ def read_log(
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    leave_out: Any = None,
 ) -> Trajectories:
     """Read delimited text, .xlsx, .mat, .npy or .npz files, or DataFrames.
 
@@ -78,8 +82,13 @@ def read_log(
         "." or ",". The other one may then group thousands.
     encoding
         The encoding of text without a byte-order mark, such as "cp1251".
+    leave_out
+        Rows not to use, by the numbers that messages give them: ``[57, "120-135"]``. With several
+        logs, map each file's name to such a list, or write "rig.csv, line 57".
     """
-    options = Options(sheet, variable, transpose, header_line, delimiter, decimal, encoding)
+    options = Options(
+        sheet, variable, transpose, header_line, delimiter, decimal, encoding, leave_out
+    )
     reader = Reader(states, inputs, time, run, options)
     data = reader.read(paths, input_files)
     if lost := reader.notes.sentences(warnings_only=True):
@@ -98,7 +107,8 @@ class Reader:
         self.options, self.notes = options, Notes()
         self.periods: list[Period] = []
         self.chosen: dict[str, list[Key]] = {}  # a key for each single column of the first table
-        self._parts: list[tuple[Array, Array, Array]] = []
+        self._parts: list[tuple[Array, Array, Array, Indices]] = []
+        self._origins: list[Origin] = []
         self._count = 0
         self._units: dict[str, tuple[str, str]] = {}
         self._names: dict[str, tuple[list[str], str]] = {}
@@ -110,19 +120,24 @@ class Reader:
         marks = [key for key in (self.time, self.run) if key is not None]
         keys = [*self.states, *(self.inputs if input_files is None else []), *marks]
         partners = _partners(logs, input_files, self.notes)
+        leave_out = LeaveOut(self.options.leave_out, logs, list(filter(None, partners)))
         for (source, log), partner in zip(logs, partners, strict=True):
             with unreadable(source, FILE_ERRORS), np.errstate(all="ignore"):
                 tables = open_tables(log, source, self.options, keys, self.notes)
-                for pair in zip(tables, self._input_tables(partner, tables), strict=True):
+                input_tables = self._input_tables(partner, tables)
+                leave_out.mark(source, tables)
+                if partner:
+                    leave_out.mark(partner[0], input_tables)
+                for pair in zip(tables, input_tables, strict=True):
                     self._add(*pair)
-        self._compare_periods()
+        period = self._common_period()
         if not self._count:
             reasons = " ".join(self.notes.sentences(warnings_only=True))
             raise DDReachError(
                 f"No transition is left in {logs[0][0]}{' or the other logs' * (len(logs) > 1)}: "
                 f"a run needs two complete rows in succession. {reasons}".strip()
             )
-        x, u, x_next = (
+        x, u, x_next, run_lengths = (
             part[0] if len(part) == 1 else np.concatenate(part)
             for part in zip(*self._parts, strict=True)
         )
@@ -132,22 +147,31 @@ class Reader:
         if not any(self._names["states"][0]) and len(keys) == len(state_names):
             named = [f"{name} is column {key}" for name, key in zip(state_names, keys, strict=True)]
             self.notes.add("States without a name", f"{some(named, 12)}.")
-        return Trajectories.from_transitions(
+        return assembled(
             x,
             u,
             x_next,
+            run_lengths,
             state_names=state_names,
             input_names=_unique(self._names["inputs"][0], "u", state_names),
             notes=self.notes.sentences(),
+            period=period,
+            provenance=Provenance(tuple(self._origins)),
         )
 
-    def _compare_periods(self) -> None:
+    def _common_period(self) -> float | None:
         try:
             require_same(self.periods)
         except DDReachError as error:
             if self.time is not None:
                 raise
             self.notes.add("The columns that look like the time", str(error), warn=True)
+            return None
+        if not self.periods:
+            return None
+        means, counts = zip(*((period.mean, period.count) for period in self.periods), strict=True)
+        # Further digits are the rounding of the stamps.
+        return float(f"{np.average(means, weights=counts):.9g}")
 
     def _compare_units(self, table: Table, columns: list[Column]) -> None:
         for column in (column for column in columns if column.index < len(table.units)):
@@ -196,6 +220,8 @@ class Reader:
             u = _stacked(inputs, table, count)
         else:
             u = read_inputs(input_table, inputs, table, count, time or unnamed_time, run)
+            unwanted = np.flatnonzero(input_table.unwanted(len(inputs[0].values())))
+            self.notes.left_out("row", NAMED, unwanted, input_table.place)
         links = Links(table, count, run, self.notes)
         if time:
             _stacked([time], table, count)
@@ -210,7 +236,11 @@ class Reader:
             self.notes.add(table.source, "was left out: it has fewer than two rows.", warn=True)
         self._count += len(before)
         require_room(self._count + 1, x.shape[1] + u.shape[1], "the logs")
-        self._parts.append((x[before], u[before], x[after]))
+        if len(before):
+            starts = np.flatnonzero(before[1:] != after[:-1]) + 1
+            lengths = np.diff(starts, prepend=0, append=len(before))
+            self._parts.append((x[before], u[before], x[after], lengths))
+            self._origins.append(table.origin(before, after))
         self.periods += links.periods
 
     def _columns(self, table: Table, keys: list[Key], argument: str) -> list[Column]:

@@ -22,6 +22,8 @@ _LONG_STRETCH = 5
 # of the others shows the usual jitter.
 _EXTREMES = 30
 
+NAMED = "that `leave_out` names"
+
 
 class Links:
     """Each row with the next row of its run, less the pairs that were cut."""
@@ -36,12 +38,16 @@ class Links:
         self.kept: Mask = np.ones(len(self.before), dtype=bool)
         self.periods: list[clock.Period] = []
         self.unlabelled = np.flatnonzero(np.isnan(self.labels))
-        if run and 2 * len(self.unlabelled) > count:
+        unwanted = table.unwanted(count)
+        unlabelled = self.unlabelled[~unwanted[self.unlabelled]]
+        if run and 2 * len(unlabelled) > count:
             raise DDReachError(
-                f"{table.cell(run.index, None, self.unlabelled[0])}: the run has no label here, "
+                f"{table.cell(run.index, None, unlabelled[0])}: the run has no label here, "
                 "nor in most rows. Fill the labels down to every row."
             )
-        notes.left_out("row", "without a run label", self.unlabelled, table.place)
+        notes.left_out("row", "without a run label", unlabelled, table.place)
+        notes.left_out("row", NAMED, np.flatnonzero(unwanted), table.place)
+        self.kept &= ~(unwanted[self.before] | unwanted[self.after])
         self.cut(self._crossing(table.hard_seams), "across a repeated header")
 
     def cut(self, bad: Mask, why: str, rows: Indices | None = None) -> None:

@@ -13,6 +13,7 @@ from . import clock
 from .columns import Column
 from .files import FILE_ERRORS, unreadable
 from .formats import open_tables
+from .leave_out import LeaveOut
 from .notes import Notes
 from .options import Key, Options
 from .roles import likely
@@ -72,13 +73,19 @@ class Survey:
 
 
 def survey(
-    logs: Sequence[tuple[str, Any]], options: Options, keys: Sequence[Key], notes: Notes
+    logs: Sequence[tuple[str, Any]],
+    options: Options,
+    keys: Sequence[Key],
+    notes: Notes,
+    leave_out: LeaveOut,
 ) -> Survey:
     found = Survey()
     summaries: dict[Key, Summary] = {}
     for source, log in logs:
         with unreadable(source, FILE_ERRORS), np.errstate(all="ignore"):
-            for table in open_tables(log, source, options, keys, notes):
+            tables = open_tables(log, source, options, keys, notes)
+            leave_out.mark(source, tables)
+            for table in tables:
                 _add(table, found, summaries)
     found.columns = list(summaries.values())
     if found.time is None:

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from ddreach import DDReachError
-from ddreach.arrays import Indices
+from ddreach.arrays import Indices, Mask
 from ddreach.limits import MAX_TRANSITIONS, require_at_most, require_memory
+from ddreach.provenance import Origin
 from ddreach.text import plural
 
 from .clock import find_period, regular
@@ -44,13 +45,43 @@ class Table:
         self.hard_seams: Sequence[int] = ()
         self.unordered = False  # whether an index shows that the rows were sorted or shuffled
         self.units: Sequence[str] = ()
+        self.leave_out: list[tuple[int, int]] = []  # ranges of the numbers that `place` prints
 
     def read(self, columns: Sequence[Column]) -> int:
         """Fill the columns, and return the number of rows."""
-        require_room(len(self.arrays[0]), len(columns), self.source)
+        count = len(self.arrays[0])
+        require_room(count, len(columns), self.source)
+        unwanted = self.unwanted(count)
         for column in columns:
-            column.add(self.arrays[column.index], partial(self.cell, column.index, None))
-        return len(self.arrays[0])
+            cells = self.arrays[column.index]
+            if self.leave_out and column.role != "label":
+                cells = _emptied(cells, unwanted)
+            column.add(cells, partial(self.cell, column.index, None))
+        return count
+
+    def unwanted(self, count: int) -> Mask:
+        """Mark the rows that the user leaves out. ``read`` empties all their cells but labels."""
+        mask = np.zeros(count, dtype=bool)
+        numbers = np.arange(count) if self.lines is None and self.leave_out else self.lines
+        for ends in self.leave_out:
+            assert numbers is not None
+            rows = np.searchsorted(numbers, ends)
+            for end, row in zip(ends, rows, strict=True):
+                if row == count or numbers[row] != end:
+                    span = f" The data are in {self.unit}s {numbers[0]} to {numbers[-1]}."
+                    raise DDReachError(
+                        f"`leave_out` names {self.place(0, [end])}, which is no row of data.{span}"
+                    )
+            mask[rows[0] : rows[1] + 1] = True
+        return mask
+
+    def origin(self, before: Indices, after: Indices) -> Origin:
+        """Say where the transitions between these rows are from."""
+        ends: list[Any] = [
+            (rows if self.lines is None else self.lines[rows]).astype(np.int32)
+            for rows in (before, after)
+        ]
+        return Origin(f"{self.source}, {self.unit}", *ends)
 
     def place(self, row: int, lines: Any = None) -> str:
         lines = self.lines if lines is None else lines
@@ -114,6 +145,12 @@ class Table:
                 f'`{argument}` as names in quotes, such as "{index}".'
             )
         return index
+
+
+def _emptied(cells: Any, rows: Mask) -> Any:
+    if cells.dtype.kind in "mM":
+        return np.where(rows, np.array("NaT", cells.dtype), cells)
+    return np.where(rows, np.nan if cells.dtype.kind in "biuf" else np.array(None), cells)
 
 
 def folded(name: str) -> str:

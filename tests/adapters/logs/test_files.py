@@ -86,6 +86,7 @@ WRONG = {
     "header_line": [-1, True, "1"],
     "delimiter": ["", ";;", '"', "1", 9],
     "decimal": [";", 1],
+    "leave_out": [1.5, [True], [-1], ["5-3"], ["soon"], {3: [3]}, [[3]], b"3"],
     "encoding": ["klingon", "hex", "\0", 8],
 }
 
