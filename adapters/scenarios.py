@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import ddreach as dd
-from ddreach.models.base import as_model
-from ddreach.sets.region import as_regions
+from ddreach.models import as_model
+from ddreach.sets import as_regions
 
 from .progress import with_bar
 

@@ -164,6 +164,17 @@ def lengths(matrix: Array, axis: int) -> Array:
     return np.linalg.norm(matrix / largest, axis=axis) * largest.squeeze(axis)
 
 
+def largest(values: Array, count: int) -> Indices:
+    """Return the indices of the ``count`` largest values, in the order of the indices."""
+    if len(values) <= count:
+        return np.arange(len(values))
+    # A threshold from a sample spares the partition of a very long array.
+    if (stride := len(values) // (count * 50)) < 2:
+        return np.sort(np.argpartition(values, -count)[-count:])
+    above = np.flatnonzero(values >= np.partition(values[::stride], -count)[-count])
+    return np.sort(above[np.argpartition(values[above], -count)[-count:]])
+
+
 def _brief(value: Any) -> str:
     text = repr(value)
     return text if len(text) <= 60 and "\n" not in text else f"this {type(value).__name__}"

@@ -2,12 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from .arrays import Array
-    from .reach_sets import ReachSets
-    from .sets.zonotope import Zonotope
+from typing import Any
 
 
 class DDReachError(ValueError):
@@ -21,13 +16,11 @@ class RankError(DDReachError):
 class InconsistentDataError(DDReachError):
     """No model meets the data and the stated bounds, so any guarantee would be vacuous.
 
-    ``factors`` says by how much the noise bound is too small (per state for a box), and ``noise``
-    is a bound that would fit. Both are None where the noise is not to blame.
+    The array ``factors`` says by how much the noise bound is too small (per state for a box), and
+    the zonotope ``noise`` is a bound that would fit. Both are None where the noise is not to blame.
     """
 
-    def __init__(
-        self, message: str, factors: Array | None = None, noise: Zonotope | None = None
-    ) -> None:
+    def __init__(self, message: str, factors: Any = None, noise: Any = None) -> None:
         super().__init__(message)
         self.factors = factors
         self.noise = noise
@@ -38,6 +31,8 @@ class TooLargeError(DDReachError):
 
 
 class SetOverflowError(DDReachError):
-    """The reach sets outgrew floating point. ``sets`` holds the steps before that."""
+    """The reach sets outgrew floating point. From ``reach``, ``sets`` holds the steps before."""
 
-    sets: ReachSets
+    def __init__(self, message: str = "", sets: Any = None) -> None:
+        super().__init__(message)
+        self.sets = sets

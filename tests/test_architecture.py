@@ -1,4 +1,5 @@
 import ast
+import importlib
 import subprocess
 import sys
 import tomllib
@@ -18,6 +19,59 @@ def test_the_core_imports_only_its_three_libraries_and_touches_no_file_or_termin
             packages = {module.partition(".")[0] for module in modules}
             assert packages <= {"numpy", "scipy", "highspy", *sys.stdlib_module_names}, path
             assert not (isinstance(node, ast.Name) and node.id in ("open", "print")), path
+
+
+# Each uses only those before it, and the plain modules beside them.
+LAYERS = ["sets", "identification", "models", "reachability", "safety"]
+SOURCES = sorted(path for top in ("ddreach", "adapters") for path in (ROOT / top).rglob("*.py"))
+
+
+def core_imports(path):
+    """Yield the parts of each module of the core that a file imports, and the names taken."""
+    package = path.relative_to(ROOT).parts[:-1]
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        found = []
+        if isinstance(node, ast.Import):
+            found = [(alias.name.split("."), []) for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            base = list(package[: len(package) - node.level + 1]) if node.level else []
+            module = base + (node.module.split(".") if node.module else [])
+            found = [(module, [alias.name for alias in node.names])]
+        yield from ((module[1:], names) for module, names in found if module[0] == "ddreach")
+
+
+def test_imports_run_one_way_and_through_what_each_package_offers():
+    for path in SOURCES:
+        top, own = path.relative_to(ROOT).parts[:2]
+        above_all = top == "adapters" or own == "__init__.py"
+        rank = len(LAYERS) if above_all else LAYERS.index(own) if own in LAYERS else -1
+        for module, names in core_imports(path):
+            if not module:
+                assert above_all, path
+            elif module[0] in LAYERS and (above_all or module[0] != own):
+                assert LAYERS.index(module[0]) < rank, (path, module)
+                assert len(module) == 1, (path, module)
+                offered = importlib.import_module(f"ddreach.{module[0]}").__all__
+                assert set(names) <= set(offered), (path, names)
+
+
+def test_no_module_uses_the_private_names_of_another():
+    def private(name):
+        return name.startswith("_") and not name.endswith("__")
+
+    for path in SOURCES:
+        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
+        on_self = {node for node in attributes if getattr(node.value, "id", None) == "self"}
+        own = {node.attr for node in on_self} | {"_replace", "_asdict", "_fields"}  # NamedTuple's
+        own |= {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        used = [node.attr for node in attributes]
+        for node in nodes:
+            if isinstance(node, ast.ImportFrom):
+                used += [alias.name for alias in node.names]
+            elif isinstance(node, ast.Call) and getattr(node.func, "id", "").endswith("attr"):
+                used += [str(getattr(argument, "value", "")) for argument in node.args[1:2]]
+        assert not {name for name in used if private(name)} - own, path
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ def validate_on_holdout(problem: Problem) -> tuple[dd.Validation | None, list[st
     try:
         fitted, held_out = (_part(data, rows) for rows in (slice(cut), slice(cut, None)))
         model = problem.fit(fitted)
-        affordable = _BUDGET // getattr(model, "_effort", 1)
+        affordable = _BUDGET // model.effort
         longest = min(_MAX_STEPS, int(held_out.run_lengths.max()), affordable // _FEWEST_WINDOWS)
         steps = max(min(len(problem.inputs), longest), 1)
         windows = min(max(affordable // steps, _FEWEST_WINDOWS), 200)

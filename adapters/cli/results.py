@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import ddreach as dd
-from ddreach.reach_sets import bounds_table
+from ddreach.reachability import bounds_table
 from ddreach.text import bulleted, indented, plural, printable, wrapped
 
 from ..problem import Problem

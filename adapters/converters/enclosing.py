@@ -8,7 +8,7 @@ import numpy as np
 
 from ddreach import DDReachError, Polyhedron, Region, Zonotope
 from ddreach.arrays import Array
-from ddreach.sets.zonotope import weakest
+from ddreach.sets import weakest
 from ddreach.tolerances import EPS
 
 from .outer import offsets

@@ -10,7 +10,7 @@ import numpy as np
 
 from ddreach import DDReachError, Polyhedron, Region, Zonotope
 from ddreach.arrays import as_dims
-from ddreach.reach_sets import as_reach_sets
+from ddreach.reachability import as_reach_sets
 
 from . import convex_pieces
 from .convex_pieces import Ring

@@ -12,7 +12,7 @@ from typing import Any
 from ddreach import DDReachError, ReachSets, Zonotope
 from ddreach.arrays import as_dims
 from ddreach.limits import require_memory
-from ddreach.reach_sets import as_reach_sets
+from ddreach.reachability import as_reach_sets
 
 from ..converters.budget import DEFAULT_BUDGET
 from ..converters.outer import as_convertible

@@ -10,8 +10,8 @@ import numpy as np
 
 import ddreach as dd
 from ddreach.arrays import Array, positive
-from ddreach.reach_sets import as_reach_sets
-from ddreach.sets.region import as_regions
+from ddreach.reachability import as_reach_sets
+from ddreach.sets import as_regions
 from ddreach.text import printable
 
 from ..problem.sets import state_indices

@@ -15,14 +15,15 @@ from typing import Any
 import ddreach as dd
 from ddreach.arrays import as_count, as_number
 from ddreach.limits import MAX_STEPS, require_at_most
-from ddreach.reach import inputs_by_step, require_room
+from ddreach.models import FittedModel
+from ddreach.reachability import inputs_by_step, require_room
 
 from ..files.text import naming, read_text
 from ..logs import find_files, read_log
 from . import sets
 from .table import Table
 
-_FITS: dict[str, Callable[..., dd.Model]] = {
+_FITS: dict[str, Callable[..., Any]] = {
     "linear": dd.fit_linear,
     "polynomial": dd.fit_polynomial,
     "lipschitz": dd.fit_lipschitz,
@@ -43,7 +44,7 @@ class Problem:
     safe: list[dd.Region]
     files: list[Path]  # everything that was read, and must never be overwritten
 
-    def fit(self, data: dd.Trajectories) -> dd.Model:
+    def fit(self, data: dd.Trajectories) -> FittedModel:
         with Table({}, "[model]", ()).blamed():
             return _FITS[self.kind](data, **self.arguments)
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import ddreach as dd
-from ddreach.sets.region import as_step_range
+from ddreach.sets import as_step_range
 
 from ..files.read import exported_names, read_set
 from .conditions import find_state, parse_condition

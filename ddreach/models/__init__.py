@@ -1,1 +1,23 @@
-"""Ways from data to a one-step enclosure."""
+"""The contract of a model, and one file or folder for each kind."""
+
+from .base import Model, advance, as_input, as_model, has_own_step, joined, require_moderate
+from .fitted import FittedModel
+from .linear import LinearModel, fit_linear, known_linear
+from .lipschitz import fit_lipschitz
+from .polynomial import fit_polynomial
+
+__all__ = [
+    "FittedModel",
+    "LinearModel",
+    "Model",
+    "advance",
+    "as_input",
+    "as_model",
+    "fit_linear",
+    "fit_lipschitz",
+    "fit_polynomial",
+    "has_own_step",
+    "joined",
+    "known_linear",
+    "require_moderate",
+]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array, positive
 from ..limits import blocks
-from ..sets.zonotope import Zonotope
+from ..sets import Zonotope
 from ..trajectories import Trajectories
 
 # Samples never quite reach the edge of their range, so a set may pass it by this share.

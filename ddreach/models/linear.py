@@ -11,22 +11,39 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, as_array, as_flag, as_matrix, as_vector, shape_error
 from ..errors import DDReachError, InconsistentDataError
-from ..sets import faces
-from ..sets.interval_matrix import IntervalMatrix
-from ..sets.matrix_zonotope import MatrixZonotope
-from ..sets.reduction import box
-from ..sets.zonotope import Zonotope, weakest
+from ..identification import (
+    Candidates,
+    ConsistentCandidates,
+    ConsistentModels,
+    MatrixZonotopeSet,
+    ModelSet,
+    Regression,
+    SetMembership,
+    as_noise,
+    as_prior,
+    linear_features,
+    measurement,
+    noise_sentence,
+    require_enough,
+    smallest_radii,
+    successors,
+)
+from ..sets import (
+    Enclosure,
+    IntervalMatrix,
+    MatrixZonotope,
+    Zonotope,
+    as_zonotope,
+    box,
+    faces,
+    unchecked_enclosure,
+    weakest,
+    with_slope,
+)
 from ..tolerances import rounding
 from ..trajectories import Trajectories, as_trajectories
-from . import measurement
-from .candidates import Candidates, ConsistentCandidates
-from .consistent import ConsistentModels
-from .enclosure import EnclosingModel, Enclosure
-from .model_set import MatrixZonotopeSet, ModelSet
-from .noise_bound import as_noise, noise_sentence, smallest_radii
-from .prior import as_prior
-from .regression import Regression, linear_features, require_enough, successors
-from .set_membership import SetMembership
+from .base import Model
+from .fitted import FittedModel
 
 Method = Literal["set-membership", "matrix-zonotope"]
 
@@ -79,19 +96,23 @@ def model_set(method: Method) -> type[ModelSet]:
     return kinds[method]
 
 
-class LinearModel(EnclosingModel):
+def _formula(inputs: int, offset: bool) -> str:
+    return f"x(k+1) = A x(k){' + B u(k)' if inputs else ''}{' + c' if offset else ''} + w(k)"
+
+
+class LinearModel(Model):
     """A set of linear systems x⁺ = A x + B u + offset + w."""
+
+    noise: Zonotope
+    measurement_noise: Zonotope | None = None
 
     @abstractmethod
     def matrix_zonotope(self) -> MatrixZonotope:
         """Return an enclosure of [A B], with the offset as a last column if there is one."""
 
     @abstractmethod
-    def _candidates(self) -> Candidates | None:
+    def candidates(self) -> Candidates | None:
         """Return the systems that a counterexample may use; None if none is known."""
-
-    def _formula(self, offset: bool) -> str:
-        return f"x(k+1) = A x(k){' + B u(k)' * bool(self.input_dim)}{' + c' * offset} + w(k)"
 
 
 class KnownLinearModel(LinearModel):
@@ -113,25 +134,29 @@ class KnownLinearModel(LinearModel):
             np.zeros((n, 0)) if offset is None else as_vector(offset, "offset", n)[:, None]
         )
         self.basis = self.noise.basis
+        formula = _formula(self.input_dim, offset is not None)
         self.assumptions = (
-            f"The system is {self._formula(offset is not None)}, with the given matrices.",
+            f"The system is {formula}, with the given matrices.",
             noise_sentence(self.noise),
         )
 
-    def _enclose(self, joint: Zonotope) -> Enclosure:
+    def enclose(self, joint: Zonotope) -> Enclosure:
+        joint = as_zonotope(joint, "joint", self.state_dim + self.input_dim)
         offset = self._offset.sum(axis=1)
         center = self._slope @ joint.center + offset + self.noise.center
-        dust = rounding(2) * (np.abs(offset) + np.abs(self.noise.center))
-        return Enclosure(center, self._slope, self._noise, 0 * self._noise, dust, aligned=True)
+        errors = rounding(2) * (np.abs(offset) + np.abs(self.noise.center))
+        return unchecked_enclosure(
+            center, self._slope, self._noise, 0 * self._noise, errors, aligned=True
+        )
 
     def matrix_zonotope(self) -> MatrixZonotope:
-        return MatrixZonotope(self._candidates().center, [])
+        return MatrixZonotope(self.candidates().center, [])
 
-    def _candidates(self) -> Candidates:
+    def candidates(self) -> Candidates:
         return Candidates(np.hstack([self._slope, self._offset]))
 
 
-class FittedLinearModel(LinearModel):
+class FittedLinearModel(FittedModel, LinearModel):
     def __init__(
         self,
         data: Trajectories,
@@ -142,61 +167,62 @@ class FittedLinearModel(LinearModel):
         measurement_noise: Zonotope | None,
     ) -> None:
         data, kind = as_trajectories(data), model_set(method)
+        n = data.state_dim
         self._offset = as_flag(offset, "offset")
-        require_enough(len(data), data.state_dim + data.input_dim + offset)
-        self._describe(data)
-        self._prior = as_prior(prior, self.state_dim, self.input_dim, offset)
+        require_enough(len(data), n + data.input_dim + offset)
+        self._prior = as_prior(prior, n, data.input_dim, offset)
         if prior is not None and kind is MatrixZonotopeSet:
             raise DDReachError("Theorem 1 cannot use a `prior`. Use method 'set-membership'.")
-        self._data = data
+        self._data, self._errors, self._bias = data, np.zeros((n, 0)), np.zeros(n)
         if measurement_noise is not None:
-            self.measurement_noise = as_noise(
-                measurement_noise, self.state_dim, name="measurement_noise"
-            )
-            self._data = measurement.recentered(data, self.measurement_noise.center)
-        self.noise = as_noise(
-            noise, self.state_dim, lambda: smallest_radii(self._regression(self._data, None))
-        )
-        self.basis = weakest(self.noise.basis, *(s.basis for s in (measurement_noise, prior) if s))
-
-        errors = np.zeros((self.state_dim, 0))
-        if self.measurement_noise is not None:
-            errors = faces.merge_parallel(self.measurement_noise.generators)
-        self._errors = errors
-        if errors.size:
+            measurement_noise = as_noise(measurement_noise, n, name="measurement_noise")
+            self._bias = measurement_noise.center
+            self._errors = faces.merge_parallel(measurement_noise.generators)
+            self._data = measurement.recentered(data, self._bias)
+        self.noise = as_noise(noise, n, lambda: smallest_radii(self._regression(self._data, None)))
+        if self._errors.size:
             self._models = self._fit_through_errors(kind)
         else:
             self._models = kind(self._consistent(self._data, self.noise), self.noise)
 
-        self._effort = self._models.effort
+        hints = []
+        if kind is MatrixZonotopeSet:
+            hints.append("Method 'set-membership' has the same guarantee, and smaller sets.")
+        elif prior is None:
+            hints.append("A `prior` with the known signs and zeros of [A B] also helps.")
+        super().__init__(
+            data,
+            basis=weakest(self.noise.basis, *(s.basis for s in (measurement_noise, prior) if s)),
+            assumptions=self._sentences(measurement_noise, prior),
+            measurement_noise=measurement_noise,
+            hints=hints,
+            effort=self._models.effort,
+        )
+
+    def _sentences(self, sensor: Zonotope | None, prior: IntervalMatrix | None) -> list[str]:
         sentences = [
-            f"The system is linear, {self._formula(offset)}, and the same as in the "
-            f"{len(data):,} logged transitions.",
+            f"The system is linear, {_formula(self._data.input_dim, self._offset)}, and the same "
+            f"as in the {len(self._data):,} logged transitions.",
             noise_sentence(self.noise, when="step, logged or future"),
             "The logged states and inputs are exact."
-            if self.measurement_noise is None
-            else noise_sentence(self.measurement_noise, "The error of the logged states", "sample")
+            if sensor is None
+            else noise_sentence(sensor, "The error of the logged states", "sample")
             + " The inputs are logged exactly, and the sets hold the true states.",
         ]
         if prior is not None:
-            source = " That rests on an estimate." * (prior.basis == "empirical")
+            source = " That rests on an estimate." if prior.basis == "empirical" else ""
             sentences.append(f"[A B] lies within the prior.{source}")
-        sentences += [
-            "Some model and true states meet both bounds over the whole log. That was tested for "
-            "each transition alone, not for the errors that neighbours share."
-        ] * bool(errors.size)
-        self.assumptions = (*sentences, *self._models.consistent.caveats())
-        if kind is MatrixZonotopeSet:
-            self._hints = ("Method 'set-membership' has the same guarantee, and smaller sets.",)
-        elif prior is None:
-            self._hints = ("A `prior` with the known signs and zeros of [A B] also helps.",)
+        if self._errors.size:
+            sentences.append(
+                "Some model and true states meet both bounds over the whole log. That was tested "
+                "for each transition alone, not for the errors that neighbours share."
+            )
+        return [*sentences, *self._models.consistent.caveats()]
 
     def _regression(self, data: Trajectories, noise: Zonotope | None) -> Regression:
         features, labels = linear_features(data, self._offset)
-        shift = np.zeros(self.state_dim) if noise is None else noise.center
-        bias = (
-            0 * shift if self.measurement_noise is None else np.abs(self.measurement_noise.center)
-        )
+        shift = np.zeros(data.state_dim) if noise is None else noise.center
+        bias = np.abs(self._bias)
         removed = np.append(bias, np.zeros(len(labels) - len(bias))), bias + np.abs(shift)
         return Regression(features, successors(data, shift), labels, removed)
 
@@ -208,7 +234,7 @@ class FittedLinearModel(LinearModel):
         regression = self._regression(self._data, self.noise)
         bound = measurement.residual_bound(regression, self.noise, self._errors, self._prior)
         padded = np.zeros((len(regression.white), self._errors.shape[1]))
-        padded[: self.state_dim] = self._errors
+        padded[: len(self._errors)] = self._errors
         for _ in range(_MAX_REFITS):
             try:
                 models = kind(self._consistent(self._data, bound), self.noise)
@@ -219,8 +245,13 @@ class FittedLinearModel(LinearModel):
                     "would be vacuous. Enlarge one of them, or check the log and the kind of model."
                 ) from error
             image = models.enclose(np.zeros(len(padded)), padded)
-            slack = image.dust + np.abs(image.center - self.noise.center)
-            columns = [self.noise.generators, self._errors, image.slope @ padded, image.unknown]
+            slack = image.rounding + np.abs(image.center - self.noise.center)
+            columns = [
+                self.noise.generators,
+                self._errors,
+                image.slope @ padded,
+                image.unknown.generators,
+            ]
             narrower = Zonotope(self.noise.center, np.hstack([*columns, box(slack)]))
             old, new = (np.abs(each.generators).sum(axis=1) for each in (bound, narrower))
             if not (new <= (1 - _WORTH_A_REFIT) * old).any():
@@ -228,17 +259,18 @@ class FittedLinearModel(LinearModel):
             bound = narrower
         return models
 
-    def _enclose(self, joint: Zonotope) -> Enclosure:
+    def enclose(self, joint: Zonotope) -> Enclosure:
+        joint = as_zonotope(joint, "joint", self.state_dim + self.input_dim)
         if not self._offset:
             return self._models.enclose(joint.center, joint.generators)
         generators = np.vstack([joint.generators, np.zeros(joint.generators.shape[1])])
         parts = self._models.enclose(np.append(joint.center, 1.0), generators)
-        return parts._replace(slope=parts.slope[:, :-1])
+        return with_slope(parts, parts.slope[:, :-1])
 
     def matrix_zonotope(self) -> MatrixZonotope:
         return self._models.matrix_zonotope(self.basis)
 
-    def _candidates(self) -> Candidates | None:
+    def candidates(self) -> Candidates | None:
         found = self._witness
         if found is None or not found[0].has_point():
             return None

@@ -10,15 +10,25 @@ import numpy as np
 
 from ..arrays import Array, as_count, midpoint_radius, positive
 from ..errors import RankError
+from ..identification import (
+    OFFSET,
+    ConsistentModels,
+    Regression,
+    SetMembership,
+    as_noise,
+    linear_features,
+    noise_sentence,
+    require_room,
+    smallest_radii,
+    successors,
+    whitening,
+)
 from ..limits import MAX_MONOMIALS, require_at_most, spell
-from ..sets.zonotope import Zonotope
+from ..sets import Enclosure, Zonotope, as_zonotope, unchecked_enclosure
 from ..tolerances import rounding
 from ..trajectories import Trajectories, as_trajectories
-from .consistent import ConsistentModels
-from .enclosure import EnclosingModel, Enclosure, require_moderate
-from .noise_bound import as_noise, noise_sentence, smallest_radii
-from .regression import OFFSET, Regression, linear_features, require_room, successors, whitening
-from .set_membership import SetMembership
+from .base import require_moderate
+from .fitted import FittedModel
 
 
 def fit_polynomial(
@@ -65,7 +75,7 @@ class Monomials:
         return matrix
 
 
-class PolynomialModel(EnclosingModel):
+class PolynomialModel(FittedModel):
     def __init__(
         self, data: Trajectories, noise: Zonotope | Literal["estimate"], degree: int
     ) -> None:
@@ -79,7 +89,6 @@ class PolynomialModel(EnclosingModel):
             )
         require_at_most(count, MAX_MONOMIALS, "monomials", "Use a lower `degree`.")
         require_room(len(data), count, data.state_dim)
-        self._describe(data)
         self._monomials = Monomials(size, degree)
         # Constant columns are named more clearly before they turn into many monomials.
         variables, labels = linear_features(data, offset=True)
@@ -109,22 +118,25 @@ class PolynomialModel(EnclosingModel):
                     "which the states and inputs take more different values."
                 ) from None
 
-        n = self.state_dim
+        n = data.state_dim
         self.noise = as_noise(noise, n, lambda: smallest_radii(regression(np.zeros(n))))
         consistent = ConsistentModels(regression(self.noise.center), self.noise, data.state_names)
         self._models = SetMembership(consistent, self.noise)
-        self._degree, self._effort = degree, self._models.effort
-        self.basis = self.noise.basis
-        self.assumptions = (
-            f"The system is x(k+1) = f(x(k){', u(k)' * bool(self.input_dim)}) + w(k) with a "
+        self._degree = degree
+        assumptions = (
+            f"The system is x(k+1) = f(x(k){', u(k)' if data.input_dim else ''}) + w(k) with a "
             f"polynomial f of degree at most {degree}, and the same as in the {len(data):,} logged "
             "transitions.",
             noise_sentence(self.noise, when="step, logged or future"),
             "The logged states and inputs are exact.",
             *consistent.caveats(),
         )
+        super().__init__(
+            data, basis=self.noise.basis, assumptions=assumptions, effort=self._models.effort
+        )
 
-    def _enclose(self, joint: Zonotope) -> Enclosure:
+    def enclose(self, joint: Zonotope) -> Enclosure:
+        joint = as_zonotope(joint, "joint", self.state_dim + self.input_dim)
         size, p = joint.generators.shape
         center = (joint.center - self._middle) / self._scale
         generators = joint.generators / self._scale[:, None]
@@ -143,9 +155,10 @@ class PolynomialModel(EnclosingModel):
             shift[:, 0] + higher @ middle,
             np.hstack([linear @ generators, curvature, np.diag(error)]),
         )
-        return parts._replace(
-            slope=parts.slope @ linear / self._scale,
-            unknown=np.hstack([parts.unknown, parts.slope @ curvature]),
-            dust=parts.dust + 2 * np.abs(parts.slope) @ error,
-            aligned=False,
+        return unchecked_enclosure(
+            parts.center,
+            parts.slope @ linear / self._scale,
+            parts.noise.generators,
+            np.hstack([parts.unknown.generators, parts.slope @ curvature]),
+            parts.rounding + 2 * np.abs(parts.slope) @ error,
         )

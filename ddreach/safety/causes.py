@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array, frozen, positive
-from ..reach_sets import ReachSets
+from ..models import FittedModel
+from ..reachability import ReachSets
 
 _ADVICE = {
     "initial set": "Most of the width comes from the initial set: narrow it, or check it in parts.",
@@ -24,17 +25,17 @@ def width_shares(sets: ReachSets, step: int) -> dict[str, Array] | None:
     Each source is carried to that step by the slopes of the steps between, and what remains of
     the width is the loss by order reduction.
     """
-    if sets.model is None or len(sets._enclosures) < step:
+    if sets.model is None or len(sets.trace.enclosures) < step:
         return None
     n = sets.dim
     parts = {cause: np.zeros(n) for cause in _ADVICE}
     carry = np.eye(n)
     with np.errstate(over="ignore", invalid="ignore"):
         for k in reversed(range(step)):
-            enclosure, inputs = sets._enclosures[k], sets.inputs[k]
-            parts["noise"] += np.abs(carry @ enclosure.noise).sum(axis=1)
-            parts["model"] += np.abs(carry @ enclosure.unknown).sum(axis=1)
-            parts["model"] += np.abs(carry) @ enclosure.dust
+            enclosure, inputs = sets.trace.enclosures[k], sets.inputs[k]
+            parts["noise"] += np.abs(carry @ enclosure.noise.generators).sum(axis=1)
+            parts["model"] += np.abs(carry @ enclosure.unknown.generators).sum(axis=1)
+            parts["model"] += np.abs(carry) @ enclosure.rounding
             carry = carry @ enclosure.slope
             if inputs is not None:
                 parts["inputs"] += np.abs(carry[:, n:] @ inputs.generators).sum(axis=1)
@@ -58,13 +59,14 @@ def advice(sets: ReachSets, step: int, shares: dict[str, Array] | None) -> tuple
         if means[cause] > 0:
             most = "Most" if means[cause] > 0.5 else "The largest part"
             sentences.append(_ADVICE[cause].replace("Most", most))
-            sentences += getattr(sets.model, "_hints", ()) if cause == "model" else ()
+            if cause == "model" and isinstance(sets.model, FittedModel):
+                sentences += sets.model.hints
     if sets.leaves_data_at is not None:
         sentences.append(
             f"The sets leave the region that the data cover at step {sets.leaves_data_at}, so the "
             "model is extrapolated. Record data there."
         )
-    elif getattr(sets.model, "_region", None):
+    elif isinstance(sets.model, FittedModel):
         sentences.append(
             "Data from elsewhere are not needed: the sets stay within what the data cover."
         )

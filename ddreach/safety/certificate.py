@@ -9,8 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..arrays import Array
-from ..sets.polyhedron import Polyhedron
-from ..sets.zonotope import Zonotope
+from ..sets import Polyhedron, Zonotope
 
 
 @dataclass(frozen=True, eq=False)

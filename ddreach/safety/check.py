@@ -10,9 +10,8 @@ import numpy as np
 from ..arrays import as_flag, frozen
 from ..errors import DDReachError
 from ..progress import counted
-from ..reach_sets import ReachSets, as_reach_sets
-from ..sets.region import as_regions
-from ..sets.zonotope import Zonotope, weakest
+from ..reachability import ReachSets, as_reach_sets
+from ..sets import Zonotope, as_regions, weakest
 from . import causes
 from .counterexample import Threat
 from .counterexample import search as search_counterexample
@@ -81,7 +80,7 @@ def _obligations(unsafe: Any, safe: Any, sets: ReachSets) -> list[Obligation]:
     if not obligations:
         raise DDReachError("There is nothing to check. Give an `unsafe` or a `safe` set.")
     for obligation in obligations:
-        if (steps := obligation.region.steps) is not None and sets._renumbered:
+        if (steps := obligation.region.steps) is not None and sets.renumbered:
             raise DDReachError(
                 f"{obligation.name!r} has `steps`, and this slice of the sets counts from 0 again. "
                 "Check all the sets instead."

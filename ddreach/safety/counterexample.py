@@ -9,14 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, frozen, positive
-from ..models.candidates import Candidates
-from ..models.linear import LinearModel
+from ..identification import Candidates
+from ..models import LinearModel
 from ..progress import counted
-from ..reach_sets import ReachSets
-from ..sets import separation
-from ..sets.polyhedron import Polyhedron
-from ..sets.region import Piece
-from ..sets.zonotope import unchecked
+from ..reachability import ReachSets
+from ..sets import Piece, Polyhedron, separation, unchecked
 from ..tolerances import HUGE, INTERIOR
 from .obligations import Obligation
 
@@ -81,7 +78,7 @@ def search(sets: ReachSets, threats: list[Threat]) -> Counterexample | None:
     the search is local, and is repeated from several starts.
     """
     model = sets.model
-    if not isinstance(model, LinearModel) or (candidates := model._candidates()) is None:
+    if not isinstance(model, LinearModel) or (candidates := model.candidates()) is None:
         return None
     searcher = _Searcher(sets, model, candidates)
     with np.errstate(all="ignore"):

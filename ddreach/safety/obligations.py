@@ -10,10 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, positive
-from ..sets import faces, separation
-from ..sets.polyhedron import Polyhedron
-from ..sets.region import Piece, Region
-from ..sets.zonotope import Zonotope
+from ..sets import Piece, Polyhedron, Region, Zonotope, faces, separation
 from ..tolerances import BOUNDARY, rounding
 from .certificate import Certificate
 

@@ -8,8 +8,7 @@ from typing import Literal
 import numpy as np
 
 from ..arrays import Array
-from ..sets.region import Region
-from ..sets.zonotope import Basis
+from ..sets import Basis, Region
 from ..text import Printed, aligned, bulleted, indented, listed, printable, rounded, wrapped
 from .certificate import Certificate
 from .counterexample import Counterexample

@@ -7,8 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
-from ..sets.polyhedron import Polyhedron
-from ..sets.region import Piece, Region
+from ..sets import Piece, Polyhedron, Region
 from ..text import listed, plural
 
 _MAX_TERMS = 12

@@ -1,1 +1,35 @@
-"""Set representations and the geometry behind them."""
+"""The set types and their geometry."""
+
+from . import faces, reduction, separation
+from .enclosure import Enclosure, added_generators, unchecked_enclosure, with_slope
+from .gauge import Gauge
+from .interval_matrix import IntervalMatrix
+from .matrix_zonotope import MatrixZonotope
+from .polyhedron import Polyhedron
+from .reduction import box
+from .region import Piece, Region, as_regions, as_step_range
+from .zonotope import Basis, Zonotope, as_zonotope, unchecked, weakest
+
+__all__ = [
+    "Basis",
+    "Enclosure",
+    "Gauge",
+    "IntervalMatrix",
+    "MatrixZonotope",
+    "Piece",
+    "Polyhedron",
+    "Region",
+    "Zonotope",
+    "added_generators",
+    "as_regions",
+    "as_step_range",
+    "as_zonotope",
+    "box",
+    "faces",
+    "reduction",
+    "separation",
+    "unchecked",
+    "unchecked_enclosure",
+    "weakest",
+    "with_slope",
+]

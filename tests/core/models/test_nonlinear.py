@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy.spatial import KDTree
 
 import ddreach as dd
-from ddreach.models import covering
-from ddreach.models.steepness import steepest
+from ddreach.models.lipschitz import covering
+from ddreach.models.lipschitz.steepness import steepest
 from support import case, seeds
 from support.systems import NOISE_KINDS, box, draw, random_noise, stored_system, widths
 

@@ -8,9 +8,7 @@ from ..arrays import Array, positive
 from ..errors import InconsistentDataError
 from ..limits import blocks
 from ..progress import counted
-from ..sets.interval_matrix import IntervalMatrix
-from ..sets.reduction import box
-from ..sets.zonotope import Zonotope
+from ..sets import IntervalMatrix, Zonotope, box
 from ..text import box_table, rounded
 from ..tolerances import HUGE, INCONSISTENT
 from .constraints import Constraints, JointConstraints, RowConstraints

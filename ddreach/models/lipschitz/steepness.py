@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Indices
-from ..limits import BLOCK
+from ...arrays import Array, Indices
+from ...limits import BLOCK
 
 if TYPE_CHECKING:
     from scipy.spatial import KDTree

@@ -3,17 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any, overload
 
 import numpy as np
 
-from .arrays import Array
-from .errors import DDReachError
-from .models.base import Model
-from .models.enclosure import Enclosure
-from .sets.zonotope import Basis, Zonotope, weakest
-from .text import Printed, aligned, outwards, printable
-from .trajectories import as_names
+from ..arrays import Array
+from ..errors import DDReachError
+from ..models import Model
+from ..sets import Basis, Enclosure, Zonotope, weakest
+from ..text import Printed, aligned, outwards, printable
+from ..trajectories import as_names
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """How ``reach`` came to its sets. A model that only has ``step`` leaves no ``enclosures``."""
+
+    model: Model | None = None
+    inputs: tuple[Zonotope | None, ...] = ()
+    enclosures: tuple[Enclosure, ...] = ()
+    leaves_data_at: int | None = None
+
+    def until(self, last: int) -> Trace:
+        """Return the trace of steps 0 to ``last``."""
+        left = self.leaves_data_at
+        left = left if left is not None and left <= last else None
+        return Trace(self.model, self.inputs[:last], self.enclosures[:last], left)
 
 
 class ReachSets(Sequence[Zonotope], Printed):
@@ -31,6 +47,8 @@ class ReachSets(Sequence[Zonotope], Printed):
         *,
         assumptions: Iterable[str] = (),
         state_names: Iterable[str] | None = None,
+        trace: Trace | None = None,
+        renumbered: bool = False,
     ) -> None:
         self._sets = tuple(sets)
         if not self._sets:
@@ -46,11 +64,19 @@ class ReachSets(Sequence[Zonotope], Printed):
                 )
         self.assumptions = tuple(assumptions)
         self.state_names = as_names(state_names, "state_names", "x", self.dim)
-        self.model: Model | None = None
-        self.inputs: tuple[Zonotope | None, ...] = ()
-        self.leaves_data_at: int | None = None
-        self._enclosures: tuple[Enclosure, ...] = ()
-        self._renumbered = False
+        self.trace, self.renumbered = trace or Trace(), renumbered
+
+    @property
+    def model(self) -> Model | None:
+        return self.trace.model
+
+    @property
+    def inputs(self) -> tuple[Zonotope | None, ...]:
+        return self.trace.inputs
+
+    @property
+    def leaves_data_at(self) -> int | None:
+        return self.trace.leaves_data_at
 
     @property
     def dim(self) -> int:
@@ -74,14 +100,14 @@ class ReachSets(Sequence[Zonotope], Printed):
             return self._sets[index]
         if not (chosen := self._sets[index]):
             return ()
-        part = ReachSets(chosen, assumptions=self.assumptions, state_names=self.state_names)
-        part._renumbered = self._renumbered or index.indices(len(self))[::2] != (0, 1)
-        if not part._renumbered:
-            part.model, part.inputs = self.model, self.inputs[: len(part) - 1]
-            part._enclosures = self._enclosures[: len(part) - 1]
-            if self.leaves_data_at is not None and self.leaves_data_at < len(part):
-                part.leaves_data_at = self.leaves_data_at
-        return part
+        renumbered = self.renumbered or index.indices(len(self))[::2] != (0, 1)
+        return ReachSets(
+            chosen,
+            assumptions=self.assumptions,
+            state_names=self.state_names,
+            trace=None if renumbered else self.trace.until(len(chosen) - 1),
+            renumbered=renumbered,
+        )
 
     def __len__(self) -> int:
         return len(self._sets)

@@ -6,11 +6,8 @@ import numpy as np
 
 from ..arrays import Array, lengths
 from ..progress import counted
-from ..sets import faces
-from ..sets.matrix_zonotope import MatrixZonotope
-from ..sets.zonotope import Basis, Zonotope
+from ..sets import Basis, Enclosure, MatrixZonotope, Zonotope, faces, unchecked_enclosure
 from .consistent import ConsistentModels
-from .enclosure import Enclosure
 from .model_set import ModelSet
 from .row_set import RowSet
 from .spread import Range, WhiteSet
@@ -62,7 +59,7 @@ class SetMembership(ModelSet):
         theta = consistent.model(nominal)
         radii = ((upper - lower) / 2 + in_rows) * consistent.extents
         dust = consistent.error + radii * (np.arange(len(radii)) >= rank)
-        return Enclosure(
+        return unchecked_enclosure(
             theta @ center + consistent.axes @ (upper + lower) / 2 + self._noise_center,
             theta,
             self._noise,

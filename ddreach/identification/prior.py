@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array, lengths
 from ..errors import DDReachError
-from ..sets.interval_matrix import IntervalMatrix
+from ..sets import IntervalMatrix
 from ..tolerances import LOGGED
 
 # No consistent model has a whitened row longer than 1; this leaves room for tolerances.

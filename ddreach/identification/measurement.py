@@ -7,9 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import DDReachError
 from ..lp import LinearProgram
-from ..sets import faces
-from ..sets.interval_matrix import IntervalMatrix
-from ..sets.zonotope import Zonotope
+from ..sets import IntervalMatrix, Zonotope, faces
 from ..tolerances import INTERIOR, LOGGED
 from ..trajectories import Trajectories
 from .regression import Regression

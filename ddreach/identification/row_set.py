@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, largest
 from ..limits import blocks
 from ..lp import LinearProgram
 from ..tolerances import EPS, INTERIOR, rounding
 from . import hull
-from .constraints import RowConstraints, largest
+from .constraints import RowConstraints
 from .interior import Depth, round_center
 
 _POOL_ROUNDS = 4

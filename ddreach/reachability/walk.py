@@ -1,4 +1,4 @@
-"""The only loop over time."""
+"""The walk over a number of steps."""
 
 from __future__ import annotations
 
@@ -8,22 +8,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import as_array, as_count, as_number, shape_error
-from .errors import DDReachError, SetOverflowError
-from .limits import MAX_STEPS, require_at_most, require_memory
-from .models.base import Model, as_model
-from .models.enclosure import (
-    EnclosingModel,
-    Enclosure,
+from ..arrays import as_array, as_count, as_number, shape_error
+from ..errors import DDReachError, SetOverflowError
+from ..limits import MAX_STEPS, require_at_most, require_memory
+from ..models import (
+    FittedModel,
+    Model,
     advance,
     as_input,
+    as_model,
+    has_own_step,
     joined,
     require_moderate,
 )
-from .progress import counted
-from .reach_sets import ReachSets
-from .sets import reduction
-from .sets.zonotope import Zonotope, as_zonotope, unchecked, weakest
+from ..progress import counted
+from ..sets import Enclosure, Zonotope, as_zonotope, reduction, unchecked, weakest
+from .reach_sets import ReachSets, Trace
 
 Inputs = Zonotope | Sequence[Zonotope | None] | ArrayLike | None
 
@@ -57,18 +57,17 @@ def reach(
     enclosures: list[Enclosure] = []
     for step in counted(steps, "Reaching"):
         try:
-            if isinstance(model, EnclosingModel):
+            if has_own_step(model):
+                following = _own_step(model, sets[-1], applied[step])
+            else:
                 following, parts = advance(model, joined(sets[-1], applied[step]))
                 enclosures.append(parts)
-            else:
-                following = _own_step(model, sets[-1], applied[step])
         except SetOverflowError:
-            overflow = SetOverflowError(
+            raise SetOverflowError(
                 f"The sets overflow at step {step + 1}: the system is unstable, or the data leave "
-                "its model too uncertain. Use fewer steps, more data or a smaller noise bound."
-            )
-            overflow.sets = _collect(model, sets, applied, enclosures)
-            raise overflow from None
+                "its model too uncertain. Use fewer steps, more data or a smaller noise bound.",
+                _collect(model, sets, applied, enclosures),
+            ) from None
         generators = reduction.reduce(following.generators, order, "girard", unit_free=True)
         sets.append(unchecked(following.center, generators, following.basis))
     return _collect(model, sets, applied, enclosures)
@@ -94,19 +93,17 @@ def _collect(
         start + (", and each input lies in its input set." if model.input_dim else "."),
     ]
     left = None
-    if isinstance(model, EnclosingModel) and model._region is not None:
+    if isinstance(model, FittedModel):
         for step, joint in enumerate(map(joined, sets, (*inputs, None))):
-            if how := model._region.departure(joint):
+            if how := model.data_region.departure(joint):
                 left = step
                 assumptions.append(
                     f"The same dynamics hold outside the region that the data cover, which the "
                     f"sets leave at step {step}: {how}."
                 )
                 break
-    result = ReachSets(sets, assumptions=assumptions, state_names=model.state_names)
-    result.model, result.inputs, result.leaves_data_at = model, inputs, left
-    result._enclosures = tuple(enclosures)
-    return result
+    trace = Trace(model, inputs, tuple(enclosures), left)
+    return ReachSets(sets, assumptions=assumptions, state_names=model.state_names, trace=trace)
 
 
 def inputs_by_step(inputs: Any, steps: int, dim: int) -> tuple[Zonotope | None, ...]:

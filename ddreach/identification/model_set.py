@@ -8,12 +8,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..limits import blocks, require_memory
-from ..sets import faces, reduction
-from ..sets.matrix_zonotope import MatrixZonotope
-from ..sets.zonotope import Basis, Zonotope
+from ..sets import Basis, Enclosure, MatrixZonotope, Zonotope, faces, reduction, unchecked_enclosure
 from ..tolerances import rounding
 from .consistent import ConsistentModels
-from .enclosure import Enclosure
 
 
 class ModelSet(ABC):
@@ -89,7 +86,7 @@ class MatrixZonotopeSet(ModelSet):
         white, in_rows, in_states = self._whitened(center, generators)
         gain = self._gain(white)
         dust = (1 + gain) * consistent.error + in_rows * consistent.extents
-        return Enclosure(
+        return unchecked_enclosure(
             self._theta @ center + self._noise_center,
             self._theta,
             self._noise,

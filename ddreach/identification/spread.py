@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, positive
+from ..arrays import Array, largest, positive
 from ..sets import faces
 from ..tolerances import INTERIOR
-from .constraints import largest
 
 # The nominal row minimises the radius plus this share of the width of its own image. At 0 the
 # next set ignores that image; at 1 the nominal row may shrink until the states decorrelate.

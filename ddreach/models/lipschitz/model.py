@@ -7,28 +7,32 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import (
+from ...arrays import (
     Array,
     Indices,
     as_flag,
     as_number,
     as_vector,
+    largest,
     lengths,
     midpoint_radius,
     positive,
 )
-from ..errors import DDReachError, InconsistentDataError, RankError
-from ..sets import faces
-from ..sets.reduction import box
-from ..sets.zonotope import Zonotope, weakest
-from ..text import listed
-from ..tolerances import INCONSISTENT, LOGGED, rounding
-from ..trajectories import Trajectories, as_trajectories
+from ...errors import DDReachError, InconsistentDataError, RankError
+from ...identification import (
+    as_noise,
+    linear_features,
+    noise_sentence,
+    require_moderate_data,
+    require_room,
+    whitening,
+)
+from ...sets import Enclosure, Zonotope, as_zonotope, box, faces, unchecked_enclosure, weakest
+from ...text import listed
+from ...tolerances import INCONSISTENT, LOGGED, rounding
+from ...trajectories import Trajectories, as_trajectories
+from ..fitted import FittedModel
 from . import covering
-from .constraints import largest
-from .enclosure import EnclosingModel, Enclosure
-from .noise_bound import as_noise, noise_sentence
-from .regression import linear_features, require_moderate_data, require_room, whitening
 from .steepness import Steepest, steepest
 
 # A local fit takes at least this many samples for each of its coefficients.
@@ -65,7 +69,7 @@ class _Band(NamedTuple):
     radius: Array
 
 
-class LipschitzModel(EnclosingModel):
+class LipschitzModel(FittedModel):
     """``lipschitz`` and ``covering_radius`` hold the values in use, stated or estimated."""
 
     def __init__(
@@ -92,31 +96,34 @@ class LipschitzModel(EnclosingModel):
         require_room(len(data), 4 * (data.state_dim + data.input_dim), data.state_dim)
         self._samples, self._values = np.hstack([data.x, data.u]), data.x_next
         require_moderate_data(self._samples, self._values)
-        self._describe(data)
         if stated is None:
             # Without a constant, nothing would bound the effect of what never varied.
             whitening(*linear_features(data, offset=True))
         self._tree = KDTree(self._samples)
         self._spread = positive(np.ptp(self._samples, axis=0))
         self._least = _SAMPLES_PER_COEFFICIENT * (self._samples.shape[1] + 1)
-        slope = self._slope(slice(None), np.zeros((self.state_dim, len(self._spread))))
+        slope = self._slope(slice(None), np.zeros((data.state_dim, len(self._spread))))
         self._global = self._band(slice(None), slope)
 
-        self.noise = as_noise(noise, self.state_dim, self._local_scatter)
+        self.noise = as_noise(noise, data.state_dim, self._local_scatter)
         self._noise = faces.merge_parallel(self.noise.generators)
-        self.lipschitz = stated if lipschitz is None else self._constants(stated)
+        self.lipschitz = stated if lipschitz is None else self._constants(stated, data)
         if estimated and not self._radius_stated:
             distinct = KDTree(np.unique(self._samples, axis=0))
             self.covering_radius = float(distinct.query(distinct.data, k=2)[0][:, 1].max())
-        self._effort = 100 if stated is not None or self._radius_stated else 2
-        self._hints = ("`local` fits each step on the samples near its set.",) * (not local)
-        self.basis = weakest(self.noise.basis, "empirical" if stated is None else "guaranteed")
-        self.assumptions = (
-            f"The system is x(k+1) = f(x(k){', u(k)' * bool(self.input_dim)}) + w(k), and the same "
-            f"as in the {len(data):,} logged transitions.",
+        assumptions = (
+            f"The system is x(k+1) = f(x(k){', u(k)' if data.input_dim else ''}) + w(k), and the "
+            f"same as in the {len(data):,} logged transitions.",
             noise_sentence(self.noise, when="step, logged or future"),
             "The logged states and inputs are exact.",
             *self._margin_sentences(estimated),
+        )
+        super().__init__(
+            data,
+            basis=weakest(self.noise.basis, "empirical" if stated is None else "guaranteed"),
+            assumptions=assumptions,
+            hints=[] if local else ["`local` fits each step on the samples near its set."],
+            effort=100 if stated is not None or self._radius_stated else 2,
         )
 
     def _margin_sentences(self, estimated: bool) -> list[str]:
@@ -138,21 +145,22 @@ class LipschitzModel(EnclosingModel):
             )
         return sentences
 
-    def _constants(self, stated: Array | None) -> Array:
+    def _constants(self, stated: Array | None, data: Trajectories) -> Array:
         """Check the stated constants against pairs of samples, or estimate them from those."""
         allowance = 2 * np.abs(self._noise).sum(axis=1) * (1 + INCONSISTENT)
         allowance += 2 * LOGGED * np.abs(self._values).max(axis=0)
-        floor = np.zeros(self.state_dim) if stated is None else stated * (1 + INCONSISTENT)
+        floor = np.zeros(data.state_dim) if stated is None else stated * (1 + INCONSISTENT)
         found = steepest(self._tree, self._values, allowance, floor, stop_above=stated is not None)
         wrong = np.isinf(found.slopes) if stated is None else found.slopes > floor
         if wrong.any():
-            raise self._contradiction(found, int(wrong.argmax()), stated)
+            raise self._contradiction(found, int(wrong.argmax()), stated, data)
         return found.slopes if stated is None else stated
 
-    def _contradiction(self, found: Steepest, i: int, stated: Array | None) -> DDReachError:
-        assert self.state_names is not None
+    def _contradiction(
+        self, found: Steepest, i: int, stated: Array | None, data: Trajectories
+    ) -> DDReachError:
         pair = "Transitions {} and {} (counted from 0)".format(*sorted(found.pairs[i]))
-        state = f" in {self.state_names[i]!r}" * (len(found.slopes) > 1)
+        state = f" in {data.state_names[i]!r}" * (len(found.slopes) > 1)
         if stated is None or np.isinf(found.slopes[i]):
             return InconsistentDataError(
                 f"{pair} start from the same state and input, and end farther apart{state} than "
@@ -203,7 +211,8 @@ class LipschitzModel(EnclosingModel):
         size = np.abs(values).max(axis=0) + np.abs(slope) @ (np.abs(anchor) + self._spread)
         return _Band(slope, anchor, middle, radius + (LOGGED + rounding(len(anchor))) * size)
 
-    def _enclose(self, joint: Zonotope) -> Enclosure:
+    def enclose(self, joint: Zonotope) -> Enclosure:
+        joint = as_zonotope(joint, "joint", self.state_dim + self.input_dim)
         distance, needed = 0.0, np.zeros(0, dtype=np.intp)
         if self.covering_radius is not None:
             distance = self.covering_radius
@@ -230,7 +239,9 @@ class LipschitzModel(EnclosingModel):
             )
             band = self._band(near, np.where((local <= overall)[:, None], *slopes))
         center = band.middle + band.slope @ (joint.center - band.anchor)
-        return Enclosure(center, band.slope, self._noise, box(radius(band)), np.zeros(len(center)))
+        return unchecked_enclosure(
+            center, band.slope, self._noise, box(radius(band)), np.zeros(len(center))
+        )
 
     def _near(self, joint: Zonotope, distance: float) -> Indices:
         """Return the samples within that distance of the set's box, and at least a few."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..limits import blocks
-from ..sets.gauge import Gauge
+from ..sets import Gauge
 from ..tolerances import INTERIOR, LOGGED, SOLVER, rounding
 from ..trajectories import Trajectories
 from .consistent import ConsistentModels

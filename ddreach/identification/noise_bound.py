@@ -10,8 +10,7 @@ import numpy as np
 from ..arrays import Array, as_flag, as_number
 from ..errors import DDReachError, RankError
 from ..progress import counted
-from ..sets.reduction import box
-from ..sets.zonotope import Zonotope, as_zonotope
+from ..sets import Zonotope, as_zonotope, box
 from ..text import listed
 from ..trajectories import Trajectories, as_trajectories
 from .constraints import RowConstraints

@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Indices
-from ..sets import faces
-from ..sets.zonotope import Zonotope
-from ..tolerances import INTERIOR, rounding
+from ...arrays import Array, Indices
+from ...sets import Zonotope, faces
+from ...tolerances import INTERIOR, rounding
 
 if TYPE_CHECKING:
     from scipy.spatial import KDTree

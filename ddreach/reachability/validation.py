@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, as_count, frozen
-from .errors import DDReachError, SetOverflowError
-from .models.base import Model, as_model
-from .progress import counted, display
-from .reach import reach
-from .sets.zonotope import Zonotope
-from .text import listed, plural
-from .trajectories import Trajectories, as_trajectories
+from ..arrays import Array, as_count, frozen
+from ..errors import DDReachError, SetOverflowError
+from ..models import Model, as_model
+from ..progress import counted, display
+from ..sets import Zonotope
+from ..text import listed, plural
+from ..trajectories import Trajectories, as_trajectories
+from .walk import reach
 
 
 @dataclass(frozen=True, eq=False, repr=False)

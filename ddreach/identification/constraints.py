@@ -9,10 +9,9 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ..arrays import Array, Indices
+from ..arrays import Array, Indices, largest
 from ..lp import LinearProgram
-from ..sets import faces
-from ..sets.gauge import Gauge
+from ..sets import Gauge, faces
 from ..tolerances import SOLVER
 from .interior import Depth, deepest
 
@@ -20,17 +19,6 @@ _MAX_ROUNDS = 25
 
 # Above this many coefficients, one linear program takes longer than a whole search should.
 _MAX_PROGRAM = 100
-
-
-def largest(values: Array, count: int) -> Indices:
-    """Return the indices of the ``count`` largest values, in the order of the indices."""
-    if len(values) <= count:
-        return np.arange(len(values))
-    # A threshold from a sample spares the partition of a very long array.
-    if (stride := len(values) // (count * 50)) < 2:
-        return np.sort(np.argpartition(values, -count)[-count:])
-    above = np.flatnonzero(values >= np.partition(values[::stride], -count)[-count])
-    return np.sort(above[np.argpartition(values[above], -count)[-count:]])
 
 
 class Constraints(ABC):

@@ -1,0 +1,42 @@
+"""From data to the set of consistent rows, and its range over a zonotope."""
+
+from . import measurement
+from .candidates import Candidates, ConsistentCandidates
+from .consistent import ConsistentModels
+from .model_set import MatrixZonotopeSet, ModelSet
+from .noise_bound import as_noise, estimate_noise, noise_sentence, smallest_radii
+from .prior import as_prior
+from .regression import (
+    OFFSET,
+    Regression,
+    linear_features,
+    require_enough,
+    require_moderate_data,
+    require_room,
+    successors,
+    whitening,
+)
+from .set_membership import SetMembership
+
+__all__ = [
+    "OFFSET",
+    "Candidates",
+    "ConsistentCandidates",
+    "ConsistentModels",
+    "MatrixZonotopeSet",
+    "ModelSet",
+    "Regression",
+    "SetMembership",
+    "as_noise",
+    "as_prior",
+    "estimate_noise",
+    "linear_features",
+    "measurement",
+    "noise_sentence",
+    "require_enough",
+    "require_moderate_data",
+    "require_room",
+    "smallest_radii",
+    "successors",
+    "whitening",
+]
