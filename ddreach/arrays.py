@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Iterable
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -151,6 +152,11 @@ def _difference_up(a: Array, b: Array) -> Array:
     virtual = difference - a
     lost = (a - (difference - virtual)) - (b + virtual)
     return np.where(lost > 0, np.nextafter(difference, np.inf), difference)
+
+
+def exact(array: Array) -> Array:
+    """Return the same numbers as fractions."""
+    return np.asarray(np.frompyfunc(Fraction, 1, 1)(array))
 
 
 def positive(scale: Array) -> Array:

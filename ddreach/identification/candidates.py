@@ -77,7 +77,7 @@ class ConsistentCandidates(Candidates):
         for block in blocks(len(data), columns):
             predicted = np.hstack([data.x[block], data.u[block]]) @ theta[:, :columns].T
             residuals = data.x_next[block] - predicted - theta[:, columns:].sum(axis=1)
-            if len(gauge.outside(residuals - noise.center, 1 + 10 * SOLVER)[0]):
+            if not gauge.inside(residuals - noise.center, 1 + 10 * SOLVER).all():
                 return False
         return True
 

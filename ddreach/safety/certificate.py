@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from fractions import Fraction
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, exact
 from ..sets import Polyhedron, Zonotope
 
 
@@ -35,19 +34,15 @@ class Certificate:
         """Check the inequality again, in exact rational arithmetic."""
         if self.dims is not None:
             zonotope = zonotope.project(self.dims)
-        center, generators, piece = _exact(zonotope.center), _exact(zonotope.generators), self.piece
+        center, generators, piece = exact(zonotope.center), exact(zonotope.generators), self.piece
         if self.vector is None:
             assert isinstance(piece, Polyhedron)
-            A = _exact(piece.A)
-            return bool((A @ center + np.abs(A @ generators).sum(axis=1) < _exact(piece.b)).all())
-        vector = _exact(self.vector)
+            A = exact(piece.A)
+            return bool((A @ center + np.abs(A @ generators).sum(axis=1) < exact(piece.b)).all())
+        vector = exact(self.vector)
         if isinstance(piece, Zonotope):
-            reach = np.abs(vector @ np.hstack([generators, _exact(piece.generators)])).sum()
-            return bool(vector @ (center - _exact(piece.center)) > reach)
-        normal = vector @ _exact(piece.A)
-        gap = normal @ center - vector @ _exact(piece.b) - np.abs(normal @ generators).sum()
+            reach = np.abs(vector @ np.hstack([generators, exact(piece.generators)])).sum()
+            return bool(vector @ (center - exact(piece.center)) > reach)
+        normal = vector @ exact(piece.A)
+        gap = normal @ center - vector @ exact(piece.b) - np.abs(normal @ generators).sum()
         return bool((vector >= 0).all() and gap > 0)
-
-
-def _exact(array: Array) -> Any:
-    return np.frompyfunc(Fraction, 1, 1)(array)

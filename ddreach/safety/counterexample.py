@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,8 @@ from ..identification import Candidates
 from ..models import LinearModel
 from ..progress import counted
 from ..reachability import ReachSets
-from ..sets import Piece, Polyhedron, separation, unchecked
-from ..tolerances import HUGE, INTERIOR
+from ..sets import Piece, Polyhedron, Zonotope, faces, separation, unchecked
+from ..tolerances import HUGE, INTERIOR, LOGGED
 from .obligations import Obligation
 
 _STARTS = 16
@@ -29,6 +30,9 @@ _SEARCHED = 6
 # Simulated steps for one search, with a linear program counted as the steps that take as long.
 _BUDGET = 400_000
 _STEP_COST = 6_000  # multiplications
+
+# A zonotope with no more facets is aimed at by them, which works however far it reaches.
+_FEW_FACETS = 200
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -201,7 +205,7 @@ class _Searcher:
 
         Rows are measured against the reach set of the step, so that misses can be compared.
         """
-        reached, piece, p = self._sets[threat.step], threat.piece, generators.shape[1]
+        reached, piece, p = self._sets[threat.step], _target(threat.piece), generators.shape[1]
         select = np.eye(reached.dim)[list(threat.obligation.region.dims or range(reached.dim))]
         if isinstance(piece, Polyhedron):
             A, b = piece.A @ select, piece.b
@@ -229,6 +233,7 @@ class _Searcher:
         obligation = threat.obligation
         if run.miss > INTERIOR or not np.isfinite(run.states).all():
             return None
+        run = _onto_equalities(threat, run)
         if not (obligation.violated_by(run.states[-1]) and self._candidates.fits(run.theta)):
             return None
         violations = (
@@ -248,3 +253,31 @@ class _Searcher:
         return Counterexample(
             name=obligation.name, **{k: frozen(v.copy()) for k, v in arrays.items()}
         )
+
+
+@lru_cache(maxsize=64)
+def _target(piece: Piece) -> Piece:
+    """Return what to aim at, so as to end well inside the piece and not on its boundary."""
+    if isinstance(piece, Polyhedron):
+        return piece
+    generators = faces.merge_parallel(piece.generators)
+    if faces.facet_count(min(generators.shape), generators.shape[1]) <= _FEW_FACETS:
+        return Polyhedron(*piece.halfspaces())
+    return Zonotope(piece.center, generators * (1 - INTERIOR))
+
+
+def _onto_equalities(threat: Threat, run: _Run) -> _Run:
+    """Give a state that the region fixes its exact value, if the run misses it by rounding only."""
+    piece, states = threat.piece, run.states.copy()
+    if isinstance(piece, Polyhedron):
+        single = np.count_nonzero(piece.A, axis=1) == 1
+        A, b = piece.A[single], piece.b[single, None]
+        lower = np.where(A < 0, b / A, -np.inf).max(axis=0, initial=-np.inf)
+        upper = np.where(A > 0, b / A, np.inf).min(axis=0, initial=np.inf)
+    else:
+        lower, upper = piece.bounds()
+    dims = np.array(threat.obligation.region.dims or range(piece.dim))
+    rounding = LOGGED * np.abs(states[:, dims]).max(axis=0)
+    fixed = (lower == upper) & (np.abs(states[-1, dims] - lower) <= rounding)
+    states[-1, dims[fixed]] = lower[fixed]
+    return run._replace(states=states)

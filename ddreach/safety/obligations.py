@@ -10,7 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, positive
-from ..sets import Piece, Polyhedron, Region, Zonotope, faces, separation
+from ..sets import (
+    Piece,
+    Polyhedron,
+    Region,
+    Zonotope,
+    faces,
+    separation,
+    surely_inside,
+    surely_outside,
+)
 from ..tolerances import BOUNDARY, rounding
 from .certificate import Certificate
 
@@ -46,7 +55,11 @@ class Obligation(ABC):
     def _decide(self, step: int, zonotope: Zonotope) -> Outcome: ...
 
     @abstractmethod
-    def violated_by(self, state: Array) -> bool: ...
+    def violated_by(self, state: Array) -> bool:
+        """Tell whether the state is proved to violate the region. No tolerance counts for it."""
+
+    def _own(self, state: Array) -> Array:
+        return state if self.region.dims is None else state[list(self.region.dims)]
 
     def _apart(self, step: int, zonotope: Zonotope, piece: Piece) -> Certificate | None:
         center, generators = zonotope.center, zonotope.generators
@@ -68,7 +81,7 @@ class Avoid(Obligation):
         return outcome
 
     def violated_by(self, state: Array) -> bool:
-        return bool(self.region.contains(state))
+        return any(surely_inside(piece, self._own(state)) for piece in self.region)
 
 
 class Stay(Obligation):
@@ -80,7 +93,7 @@ class Stay(Obligation):
         ]
 
     def violated_by(self, state: Array) -> bool:
-        return not self.region.contains(state)
+        return all(surely_outside(piece, self._own(state)) for piece in self.region)
 
     def _decide(self, step: int, zonotope: Zonotope) -> Outcome:
         center, generators = zonotope.center, zonotope.generators

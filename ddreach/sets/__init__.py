@@ -5,6 +5,7 @@ from .enclosure import Enclosure, added_generators, unchecked_enclosure, with_sl
 from .gauge import Gauge
 from .interval_matrix import IntervalMatrix
 from .matrix_zonotope import MatrixZonotope
+from .membership import surely_inside, surely_outside
 from .polyhedron import Polyhedron
 from .reduction import box
 from .region import Piece, Region, as_regions, as_step_range
@@ -28,6 +29,8 @@ __all__ = [
     "faces",
     "reduction",
     "separation",
+    "surely_inside",
+    "surely_outside",
     "unchecked",
     "unchecked_enclosure",
     "weakest",

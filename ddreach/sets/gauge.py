@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, Indices, positive
+from ..arrays import Array, Indices, Mask, positive
 from ..limits import blocks
 from ..lp import LinearProgram
-from ..tolerances import FLAT, rounding
+from ..tolerances import FLAT, SOLVER, rounding
 from . import faces
 
 # Reweighting settles all points but those within about 1% of the boundary in this many rounds.
@@ -41,35 +41,46 @@ class Gauge:
     def outside(self, points: Array, level: float) -> tuple[Indices, Array]:
         """Return the points outside ``level`` times the set, and a direction that shows each.
 
-        A point for which the solver fails is not listed.
+        A point for which the solver fails is not listed, so the others may not all be inside.
         """
+        directions = self._decide(points, level)[0]
+        indices = np.flatnonzero(directions.any(axis=1))
+        return indices, directions[indices]
+
+    def inside(self, points: Array, level: float) -> Mask:
+        """Tell which points were shown to lie inside. One for which the solver fails was not."""
+        directions, undecided = self._decide(points, level)
+        return ~directions.any(axis=1) & ~undecided
+
+    def _decide(self, points: Array, level: float) -> tuple[Array, Mask]:
+        """Return a direction for each point that is outside, and which points stay undecided."""
+        undecided = np.asarray(~np.isfinite(points).all(axis=1))
         beyond = np.abs(points) > level * self._radii
         boxed = beyond.any(axis=1)
         directions = np.zeros(points.shape)
         axis = beyond[boxed].argmax(axis=1)
         directions[boxed, axis] = np.sign(points[boxed, axis])
-        rest = np.flatnonzero(~boxed)
+        rest = np.flatnonzero(~boxed & ~undecided)
         n, p = self._generators.shape
         few_facets = faces.facet_count(n, p) <= min(_FACETS_PER_PROGRAM * (len(rest) - 1), 5000)
         normals = self._facets() if few_facets else None
         for block in blocks(len(rest), p + n * n if normals is None else len(normals)):
             round_points = (points[rest[block]] / self._scale) @ self._whiten.T
             if normals is None:
-                found = self._by_reweighting(round_points, level)
+                found, undecided[rest[block]] = self._by_reweighting(round_points, level)
             else:
                 values = round_points @ normals.T
                 worst = np.abs(values).argmax(axis=1)
                 value = values[np.arange(len(worst)), worst]
                 found = normals[worst] * (np.sign(value) * (np.abs(value) > level))[:, None]
             directions[rest[block]] = found @ self._whiten / self._scale
-        indices = np.flatnonzero(directions.any(axis=1))
-        return indices, directions[indices]
+        return directions, undecided
 
     def _facets(self) -> Array:
         normals = faces.facet_normals(self._generators)[0]
         return normals / faces.reaches(normals, self._generators)[:, None]
 
-    def _by_reweighting(self, points: Array, level: float) -> Array:
+    def _by_reweighting(self, points: Array, level: float) -> tuple[Array, Mask]:
         """Lawson's iteration for the smallest largest factor, on all points at once.
 
         Each round gives factors that reproduce a point, so an upper bound on its gauge, and a
@@ -90,7 +101,7 @@ class Gauge:
                 factors += (points[open_] - factors @ generators.T) @ generators
             out = np.sum(directions * points[open_], axis=1) > level * np.abs(slopes).sum(axis=1)
             found[open_[out]] = directions[out]
-            keep = ~out & (np.abs(factors).max(axis=1) > level)
+            keep = ~out & ~(np.abs(factors).max(axis=1) <= level)
             open_ = open_[keep]
             if not len(open_):
                 break
@@ -98,12 +109,17 @@ class Gauge:
             weights = 1 / (slopes / slopes.max(axis=1, keepdims=True) + 1e-6)
             grams = (generators * weights[:, None, :]) @ generators.T
             directions = np.linalg.solve(grams, points[open_, :, None])[:, :, 0]
+        undecided = np.zeros(len(points), dtype=bool)
         for index in open_:
             # The longest multiple of the point that the set holds.
             program = LinearProgram(np.append(-np.ones(p), -np.inf), np.append(np.ones(p), 0.0))
             program.add_rows(np.column_stack([generators, points[index]]), 0.0, 0.0)
-            if (solution := program.minimize_last()) is not None:
-                direction = -solution.multipliers
-                if direction @ points[index] > level * np.abs(direction @ generators).sum():
-                    found[index] = direction
-        return found
+            if (solution := program.minimize_last()) is None:
+                undecided[index] = True
+                continue
+            direction, multiple = -solution.multipliers, -solution.x[-1]
+            if direction @ points[index] > level * np.abs(direction @ generators).sum():
+                found[index] = direction
+            else:
+                undecided[index] = not level * multiple >= 1 - SOLVER
+        return found, undecided

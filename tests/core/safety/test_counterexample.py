@@ -142,3 +142,34 @@ def test_under_measurement_noise_the_model_explains_the_log_with_one_error_for_e
         bounds=np.column_stack([y - 0.05, y + 0.05]),
     )
     assert true_states.success
+
+
+@pytest.mark.parametrize("far", [1e3, 1e9, 1e12])
+@pytest.mark.parametrize("limit", [4, 5.16, 6])
+def test_a_far_end_of_the_region_excuses_nothing(limit, far):
+    rng = np.random.default_rng(0)
+    u, x = rng.uniform(-1, 1, 60), [1.0]
+    for push in u:
+        x.append(0.8 * x[-1] + push + rng.uniform(-0.1, 0.1))
+    model = dd.fit_linear(dd.Trajectories(x, u), dd.Zonotope([0], [0.1]), "matrix-zonotope")
+    sets = dd.reach(model, [0], dd.Zonotope([0], [1]), 10)
+    region = dd.Zonotope.from_bounds([limit], [far])
+    run = dd.check(sets, unsafe=region).counterexample
+    # The true system reaches 4.9. Set membership proves that no consistent one passes 5.157.
+    assert (run is not None) == (limit == 4)
+    assert run is None or run.states[-1, 0] >= limit
+
+
+@pytest.mark.parametrize(
+    "region",
+    [
+        dd.Polyhedron.from_bounds([0.3, -np.inf], [0.3, np.inf]),
+        dd.Zonotope([0.3, 0.7]),
+        dd.Zonotope([3, 3], np.random.default_rng(0).normal(size=(2, 150)) / 50),
+    ],
+)
+def test_flat_and_many_sided_regions_are_hit(region):
+    model = dd.known_linear([[0.6, 0.1], [0, 0.7]], None, dd.Zonotope([0, 0], 0.9 * np.eye(2)))
+    assert region.contains(
+        dd.check(dd.reach(model, [0, 0], None, 4), region).counterexample.states[-1]
+    )
