@@ -24,6 +24,17 @@ def frozen(array: Array) -> Array:
     return array
 
 
+class KeepsFrozen:
+    """Makes the arrays of a pickled or copied object read-only again."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        for value in state.values():
+            for item in value.values() if isinstance(value, dict) else [value]:
+                if isinstance(item, np.ndarray):
+                    frozen(item)
+
+
 def as_array(value: Any, name: str, *, infinite: bool = False, copy: bool = True) -> Array:
     """Return ``value`` as floats. NaN is always refused, and infinity unless it is allowed."""
     if np.ma.is_masked(value):

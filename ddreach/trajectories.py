@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, Indices, as_array, as_number, frozen, shape_error
+from .arrays import Array, Indices, KeepsFrozen, as_array, as_number, frozen, shape_error
 from .errors import DDReachError
 from .limits import MAX_STATES, MAX_TRANSITIONS, require_at_most, require_memory
 from .provenance import Provenance
 from .text import plural
 
 
-class Trajectories:
+class Trajectories(KeepsFrozen):
     """One run, or a list of runs of any lengths. ``len`` counts the transitions.
 
     A run has one row for each time step: N rows of states, and N or N − 1 rows of inputs (the
@@ -113,11 +113,6 @@ class Trajectories:
         if self.period == 0:
             raise DDReachError("`period` must be above 0. Leave it out if it is not known.")
         self.provenance = provenance
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Pickles and deep copies hold writable arrays, which a fitted model would share."""
-        vars(self).update(state)
-        self._store(self._x, self._u, self._x_next, self._starts)
 
     def __getitem__(self, rows: slice) -> Trajectories:
         if not isinstance(rows, slice) or rows.step not in (None, 1):

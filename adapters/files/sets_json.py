@@ -23,6 +23,10 @@ def sets_text(sets: ReachSets) -> str:
         "assumptions": sets.assumptions,
         "state_names": sets.state_names,
     }
+    if sets.warnings:
+        head["warnings"] = sets.warnings
+    if sets.original_steps:
+        head["original_steps"] = sets.original_steps
     steps = (
         {
             "step": step,
@@ -56,6 +60,10 @@ def load_sets(path: PathLike) -> ReachSets:
             [_zonotope(entry, step) for step, entry in enumerate(_listed(stored, "sets", dict))],
             assumptions=_listed(stored, "assumptions", str),
             state_names=_listed(stored, "state_names", str),
+            warnings=_listed(stored, "warnings", str) if "warnings" in stored else (),
+            original_steps=_listed(stored, "original_steps", int)
+            if "original_steps" in stored
+            else None,
         )
         if stored.get("basis") != sets.basis:
             raise DDReachError(f"`basis` must be the weakest basis of the steps. {_AGAIN}")

@@ -1,6 +1,6 @@
 """Every walk over time."""
 
-from .reach_sets import ReachSets, Trace, as_reach_sets, bounds_table
+from .reach_sets import ReachSets, Trace, as_reach_sets, bounds_table, step_numbers
 from .validation import Validation, validate
 from .walk import inputs_by_step, reach, require_room
 
@@ -13,5 +13,6 @@ __all__ = [
     "inputs_by_step",
     "reach",
     "require_room",
+    "step_numbers",
     "validate",
 ]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, as_count, frozen
+from ..arrays import Array, KeepsFrozen, as_count, frozen
 from ..errors import DDReachError, SetOverflowError
 from ..models import Model, as_model
 from ..progress import counted, display
@@ -17,7 +17,7 @@ from .walk import reach
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Validation:
+class Validation(KeepsFrozen):
     """``coverage`` is the share of the ``windows`` that stayed inside at all their ``steps``.
 
     Huge sets cover everything, so read it beside ``widths``: the mean width of the last set, for

@@ -7,12 +7,12 @@ from typing import Literal
 
 import numpy as np
 
-from ..arrays import Array, exact
+from ..arrays import Array, KeepsFrozen, exact, frozen
 from ..sets import Polyhedron, Zonotope
 
 
 @dataclass(frozen=True, eq=False)
-class Certificate:
+class Certificate(KeepsFrozen):
     """Why the set ⟨c, G⟩ of ``step``, projected on ``dims``, is clear of a part of region ``name``.
 
     - "apart", with a polyhedron: ``vector`` is λ ≥ 0 with λᵀ(A c − b) > ‖λᵀ A G‖₁.
@@ -29,6 +29,10 @@ class Certificate:
     dims: tuple[int, ...] | None
     vector: Array | None
     margin: float
+
+    def __post_init__(self) -> None:
+        if self.vector is not None:
+            object.__setattr__(self, "vector", frozen(np.array(self.vector, dtype=float)))
 
     def holds(self, zonotope: Zonotope) -> bool:
         """Check the inequality again, in exact rational arithmetic."""

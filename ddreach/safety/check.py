@@ -70,6 +70,8 @@ def check(
         unsafe=tuple(each.region for each in obligations if isinstance(each, Avoid)),
         safe=tuple(each.region for each in obligations if isinstance(each, Stay)),
         state_names=sets.state_names,
+        warnings=sets.warnings,
+        original_steps=sets.original_steps,
     )
 
 
@@ -80,7 +82,7 @@ def _obligations(unsafe: Any, safe: Any, sets: ReachSets) -> list[Obligation]:
     if not obligations:
         raise DDReachError("There is nothing to check. Give an `unsafe` or a `safe` set.")
     for obligation in obligations:
-        if (steps := obligation.region.steps) is not None and sets.renumbered:
+        if (steps := obligation.region.steps) is not None and sets.original_steps is not None:
             raise DDReachError(
                 f"{obligation.name!r} has `steps`, and this slice of the sets counts from 0 again. "
                 "Check all the sets instead."

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, frozen, positive
+from ..arrays import Array, KeepsFrozen, frozen, positive
 from ..identification import Candidates
 from ..models import LinearModel
 from ..progress import counted
@@ -36,7 +36,7 @@ _FEW_FACETS = 200
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Counterexample:
+class Counterexample(KeepsFrozen):
     """A run of x⁺ = A x + B u + offset + w that violates the region ``name`` in its last state.
 
     The matrices fit the data and all stated bounds, so the data cannot rule this run out. That

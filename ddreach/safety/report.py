@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, KeepsFrozen
 from ..sets import Basis, Region
 from ..text import Printed, aligned, bulleted, indented, listed, printable, rounded, wrapped
 from .certificate import Certificate
@@ -20,13 +20,15 @@ _SHOWN = 12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Report(Printed):
+class Report(Printed, KeepsFrozen):
     """The result of ``check``. It has no truth value: compare ``verdict`` with "safe".
 
     ``step`` is the first step that is not proved safe, and ``unproved`` names the regions that
     fail there. ``margins`` has one entry for each step: a lower bound on the distance to danger,
     0 where the step is not proved, and inf where no region applies. Unless the verdict is safe,
     ``width_shares`` splits the width at ``step`` by cause, and ``advice`` says what would help.
+    ``warnings`` say why the verdict may not be one to act on. Steps count as the indices of the
+    sets do; for a slice, ``original_steps`` has the number of each before slicing.
     """
 
     verdict: Verdict
@@ -42,6 +44,8 @@ class Report(Printed):
     unsafe: tuple[Region, ...]
     safe: tuple[Region, ...]
     state_names: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+    original_steps: tuple[int, ...] | None = None
 
     def __bool__(self) -> bool:
         raise TypeError('A report has no truth value. Test `report.verdict == "safe"`.')
@@ -50,6 +54,7 @@ class Report(Printed):
         estimate = " This rests on an estimate: see the assumptions." * (self.basis == "empirical")
         parts = [
             f"Verdict: {self.verdict} ({self.basis})",
+            *(wrapped(warning, "  Warning: ") for warning in self.warnings),
             wrapped(self._finding() + estimate, "  "),
         ]
         checked = [
@@ -68,12 +73,12 @@ class Report(Printed):
 
     def _finding(self) -> str:
         if self.verdict == "safe":
-            step = int(np.argmin(self.margins))
-            margin = rounded(self.margins[step], 4, up=False)
+            step = self._named(int(np.argmin(self.margins)))
+            margin = rounded(self.margins.min(), 4, up=False)
             return (
                 f"Proved at every step checked, with a margin of at least {margin} (step {step})."
             )
-        first = f"Step {self.step} is the first that is not proved safe"
+        first = f"Step {self._named(self.step)} is the first that is not proved safe"
         first += f", for {', '.join(map(repr, self.unproved))}." if self.unproved else "."
         if (run := self.counterexample) is None:
             return f"{first} No run that violates a condition was found: the sets may be too large."
@@ -84,6 +89,11 @@ class Report(Printed):
             f"{listed(run.states[-1])} at step {run.step}, which violates {run.name!r}. The data "
             "cannot rule this run out. That does not prove that the real machine does it."
         )
+
+    def _named(self, step: int | None) -> str:
+        if step is None or self.original_steps is None:
+            return str(step)
+        return f"{self.original_steps[step]} [index {step} of this slice]"
 
     def _shares(self) -> str:
         assert self.width_shares is not None
