@@ -29,9 +29,8 @@ def enclosing_zonotope(shape: Any) -> Zonotope:
             f"This region is on the states {list(region.dims or ())}, and a zonotope needs all "
             "states in order. Pass its `pieces` to enclose it in its own coordinates."
         )
-    zonotopes = [piece for piece in region if isinstance(piece, Zonotope)]
-    if len(region) == len(zonotopes) == 1:
-        return zonotopes[0]
+    if len(region) == 1 and isinstance(only := region.pieces[0], Zonotope):
+        return only
     boxes = [ends for piece in region if (ends := _bounds(piece)) is not None]
     if not boxes:
         raise DDReachError("This set is empty, so there is nothing to enclose. Check its rows.")
@@ -41,7 +40,7 @@ def enclosing_zonotope(shape: Any) -> Zonotope:
             f"This set is unbounded in state {free[0]}, so no zonotope holds it. Add a bound there."
         )
     box = Zonotope.from_bounds(lower, upper)
-    basis = weakest(*(piece.basis for piece in zonotopes))
+    basis = weakest(*(piece.basis for piece in region))
     return Zonotope(box.center, box.generators, basis=basis)
 
 

@@ -55,7 +55,7 @@ def check(
     first = threats[0].step if threats else None
     run = search_counterexample(sets, threats) if threats and search else None
     shares = None if first is None else causes.width_shares(sets, first)
-    pieces = [piece for each in obligations for piece in each.region if isinstance(piece, Zonotope)]
+    pieces = [piece for each in obligations for piece in each.region]
     return Report(
         verdict="safe" if not threats else "counterexample" if run else "inconclusive",
         basis=weakest(sets.basis, *(piece.basis for piece in pieces)),

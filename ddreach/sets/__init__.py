@@ -1,6 +1,7 @@
 """The set types and their geometry."""
 
 from . import faces, reduction, separation
+from .basis import Basis, as_basis, weakest
 from .enclosure import Enclosure, added_generators, unchecked_enclosure, with_slope
 from .gauge import Gauge
 from .interval_matrix import IntervalMatrix
@@ -9,7 +10,7 @@ from .membership import surely_inside, surely_outside
 from .polyhedron import Polyhedron
 from .reduction import box
 from .region import Piece, Region, as_regions, as_step_range
-from .zonotope import Basis, Zonotope, as_zonotope, unchecked, weakest
+from .zonotope import Zonotope, as_zonotope, unchecked
 
 __all__ = [
     "Basis",
@@ -22,6 +23,7 @@ __all__ = [
     "Region",
     "Zonotope",
     "added_generators",
+    "as_basis",
     "as_regions",
     "as_step_range",
     "as_zonotope",

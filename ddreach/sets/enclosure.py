@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, as_matrix, as_vector, frozen
 from ..tolerances import rounding
 from . import faces
-from .zonotope import Basis, Zonotope, as_zonotope, unchecked, weakest
+from .basis import Basis, weakest
+from .zonotope import Zonotope, as_zonotope, unchecked
 
 
 class Enclosure:

@@ -18,11 +18,21 @@ def support(A: Array, b: Array, direction: Array) -> float:
         return -math.inf if is_empty(A, b) else math.inf
     if isinstance(value, float):
         return value
+    return round_up(value)
+
+
+def round_up(value: Fraction) -> float:
     try:
         nearest = float(value)
     except OverflowError:
         return math.inf if value > 0 else math.nextafter(-math.inf, 0)
     return nearest if nearest >= value else math.nextafter(nearest, math.inf)
+
+
+def difference_down(finite: float, other: float) -> float:
+    if math.isinf(other):
+        return -other
+    return 0.0 - round_up(Fraction(other) - Fraction(finite))
 
 
 def is_empty(A: Array, b: Array) -> bool:

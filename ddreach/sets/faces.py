@@ -35,13 +35,10 @@ class Span(NamedTuple):
 def merge_parallel(generators: Array) -> Array:
     """Drop zero generators and add up parallel ones, in O(p log p). The set stays the same."""
     generators = generators[:, generators.any(axis=0)]
-    n, p = generators.shape
-    if p < 2:
+    if generators.shape[1] < 2:
         return generators
-    units = generators / positive(np.abs(generators).max(axis=1))[:, None]
-    units = units / positive(lengths(units, 0))
-    # Irrational weights keep different directions apart in the sort, whatever their symmetry.
-    key = np.sin(np.arange(1, n + 1) ** 1.5) @ units
+    units = unit_columns(generators)[0]
+    key = sort_key(units)
     signs = np.where(key < 0, -1.0, 1.0)
     order = np.argsort(key * signs, kind="stable")
     jumps = np.abs(np.diff((units * signs)[:, order], axis=1)).max(axis=0) > PARALLEL
@@ -51,6 +48,18 @@ def merge_parallel(generators: Array) -> Array:
     merged = np.add.reduceat((generators * signs)[:, order], starts, axis=1)
     first = np.minimum.reduceat(order, starts)
     return (merged * signs[first])[:, np.argsort(first)]
+
+
+def unit_columns(generators: Array) -> tuple[Array, Array]:
+    """Return the direction and the length of each generator, with all states on one scale."""
+    scaled = generators / positive(np.abs(generators).max(axis=1, initial=0.0))[:, None]
+    sizes = lengths(scaled, 0)
+    return scaled / positive(sizes), sizes
+
+
+def sort_key(units: Array) -> Array:
+    """Irrational weights keep different directions apart in a sort, whatever their symmetry."""
+    return np.sin(np.arange(1, len(units) + 1) ** 1.5) @ units
 
 
 def span(generators: Array) -> Span:

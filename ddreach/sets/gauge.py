@@ -52,6 +52,38 @@ class Gauge:
         directions, undecided = self._decide(points, level)
         return ~directions.any(axis=1) & ~undecided
 
+    def facets(self) -> Array:
+        """Return a row for each pair of facets: the set is where no ``|row @ x|`` is above 1."""
+        return self._in_states(self._facets())
+
+    def directions(self, count: int) -> Array:
+        """Return such rows for planes that touch the set: along its axes, and ``count`` more."""
+        n = len(self._scale)
+        # A fixed seed: the same question always gets the same answer.
+        drawn = np.random.default_rng(0).standard_normal((count, n))
+        return self._in_states(self._touching(np.vstack([np.eye(n), drawn])))
+
+    def normals_towards(self, points: Array) -> Array:
+        """Return, roughly, the normal where the ray through each point leaves the set."""
+        directions = round_points = (points / self._scale) @ self._whiten.T
+        for _ in range(_ROUNDS_PER_PROGRAM):
+            directions = self._reweighted(directions @ self._generators, round_points)[1]
+        return self._in_states(self._touching(directions))
+
+    def _in_states(self, normals: Array) -> Array:
+        """A state without any extent was given one, to make the set round. It has no normal."""
+        return normals @ self._whiten / self._scale * (self._radii > 0)
+
+    def _touching(self, normals: Array) -> Array:
+        return normals / positive(faces.reaches(normals, self._generators))[:, None]
+
+    def _reweighted(self, slopes: Array, points: Array) -> tuple[Array, Array]:
+        """Return the weights and the directions of the next round of Lawson's iteration."""
+        sizes = np.abs(slopes)
+        weights = 1 / (sizes / positive(sizes.max(axis=1, keepdims=True)) + 1e-6)
+        grams = (self._generators * weights[:, None, :]) @ self._generators.T
+        return weights, np.linalg.solve(grams, points[:, :, None])[:, :, 0]
+
     def _decide(self, points: Array, level: float) -> tuple[Array, Mask]:
         """Return a direction for each point that is outside, and which points stay undecided."""
         undecided = np.asarray(~np.isfinite(points).all(axis=1))
@@ -77,8 +109,7 @@ class Gauge:
         return directions, undecided
 
     def _facets(self) -> Array:
-        normals = faces.facet_normals(self._generators)[0]
-        return normals / faces.reaches(normals, self._generators)[:, None]
+        return self._touching(faces.facet_normals(self._generators)[0])
 
     def _by_reweighting(self, points: Array, level: float) -> tuple[Array, Mask]:
         """Lawson's iteration for the smallest largest factor, on all points at once.
@@ -105,10 +136,7 @@ class Gauge:
             open_ = open_[keep]
             if not len(open_):
                 break
-            slopes = np.abs(slopes[keep])
-            weights = 1 / (slopes / slopes.max(axis=1, keepdims=True) + 1e-6)
-            grams = (generators * weights[:, None, :]) @ generators.T
-            directions = np.linalg.solve(grams, points[open_, :, None])[:, :, 0]
+            weights, directions = self._reweighted(slopes[keep], points[open_])
         undecided = np.zeros(len(points), dtype=bool)
         for index in open_:
             # The longest multiple of the point that the set holds.

@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, as_matrix, frozen, midpoint_radius, require_ordered
 from ..errors import DDReachError
 from ..limits import require_memory
+from .basis import Basis, as_basis
 from .reduction import box
-from .zonotope import Basis, Zonotope, as_basis, as_zonotope
+from .zonotope import Zonotope, as_zonotope
 
 if TYPE_CHECKING:
     from .matrix_zonotope import MatrixZonotope

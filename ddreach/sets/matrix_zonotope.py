@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, Seed, as_array, as_matrix, frozen, shape_error
 from ..limits import require_memory
+from .basis import Basis, weakest
 from .interval_matrix import IntervalMatrix
-from .zonotope import Basis, Zonotope, as_zonotope, weakest
+from .zonotope import Zonotope, as_zonotope
 
 
 class MatrixZonotope:

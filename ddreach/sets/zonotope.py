@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,21 +27,10 @@ from ..errors import DDReachError
 from ..limits import blocks, require_memory
 from ..text import listed, plural
 from ..tolerances import BOUNDARY, LOGGED
-from . import faces, reduction, separation
+from . import containment, faces, reduction, separation
+from .basis import Basis, as_basis, weakest
 from .gauge import Gauge
-from .polyhedron import Polyhedron
-
-Basis = Literal["guaranteed", "empirical"]
-
-
-def as_basis(value: Any) -> Basis:
-    if value not in ("guaranteed", "empirical"):
-        raise DDReachError(f"`basis` must be 'guaranteed' or 'empirical', not {value!r}.")
-    return value
-
-
-def weakest(*bases: Basis) -> Basis:
-    return "guaranteed" if all(basis == "guaranteed" for basis in bases) else "empirical"
+from .polyhedron import Polyhedron, require_dim
 
 
 class Zonotope:
@@ -156,21 +145,33 @@ class Zonotope:
         values = rows @ self._center + faces.reaches(rows, self._generators)
         return float(values[0]) if single else values
 
-    def contains(self, points: ArrayLike) -> bool | Mask:
-        """Tell whether a point, or each row, lies in the set.
+    def contains(self, points: ArrayLike | Zonotope | Polyhedron) -> bool | Mask:
+        """Tell whether a point, each row, or a whole zonotope or polyhedron lies in the set.
 
         The test is exact, by facets or a linear program, except that the boundary is 1e-11 of the
-        set's size thick, and never thinner than the rounding of the coordinates.
+        set's size thick, and never thinner than the rounding of the coordinates. Where two sets
+        are too large to decide, it raises ``TooLargeError``.
 
         >>> Zonotope([0, 0], [[1], [1]]).contains([[0.5, 0.5], [1, -1]])
         array([ True, False])
         """
+        slack = BOUNDARY * np.abs(self._generators).sum(axis=1) + LOGGED * np.abs(self._center)
+        if isinstance(points, Zonotope | Polyhedron):
+            return self._holds(points, slack / 2)  # the other half is for the test's own rounding
         rows, single = as_points(points, "points", self.dim)
-        radii = np.abs(self._generators).sum(axis=1)
-        gauge = Gauge(self._generators, BOUNDARY * radii + LOGGED * np.abs(self._center))
+        gauge = Gauge(self._generators, slack)
         inside = np.ones(len(rows), dtype=bool)
         inside[gauge.outside(rows - self._center, 1.0)[0]] = False
         return bool(inside[0]) if single else inside
+
+    def _holds(self, other: Zonotope | Polyhedron, slack: Array) -> bool:
+        require_dim(other, "points", self.dim)
+        if isinstance(other, Zonotope):
+            offset = other._center - self._center
+            return containment.holds_zonotope(self._generators, slack, offset, other._generators)
+        return other.is_empty() or containment.holds_polyhedron(
+            self._center, self._generators, slack, other.A, other.b, other.bounds()
+        )
 
     def intersects(self, other: Zonotope | Polyhedron) -> bool:
         """Tell whether the sets share a point. False is always backed by a checked proof.
@@ -178,8 +179,7 @@ class Zonotope:
         Sets that touch, or that rounding cannot tell apart, intersect.
         """
         if isinstance(other, Polyhedron):
-            if other.dim != self.dim:
-                raise DDReachError(f"`other` must have dimension {self.dim}, not {other.dim}.")
+            require_dim(other, "other", self.dim)
             proof = separation.from_polyhedron(self._center, self._generators, other.A, other.b)
         else:
             other = as_zonotope(other, "other", self.dim)
@@ -267,6 +267,6 @@ def as_zonotope(value: Any, name: str, dim: int | None = None) -> Zonotope:
                 "ddreach_adapters.enclosing_zonotope makes one from a bounded polytope."
             )
         return Zonotope(as_vector(value, name, dim))
-    if dim not in (None, value.dim):
-        raise DDReachError(f"`{name}` must have dimension {dim}, not {value.dim}.")
+    if dim is not None:
+        require_dim(value, name, dim)
     return value
