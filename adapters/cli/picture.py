@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ import ddreach as dd
 
 from ..plots.axes import add_legend, plot
 from ..problem import Problem
+from .drawing import drawing
 
 FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
 _DWARFED = 30
@@ -26,6 +26,7 @@ def picture_format(path: Path) -> str:
     return suffix
 
 
+@drawing()
 def render(
     problem: Problem,
     sets: dd.ReachSets,
@@ -58,9 +59,7 @@ def render(
     title = "Reach sets" if report is None else f"Verdict: {report.verdict}"
     figure.suptitle(f"{title} ({sets.basis if report is None else report.basis}){cut}")
     content = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(content, format=picture_format(path), dpi=130)
+    figure.savefig(content, format=picture_format(path), dpi=130)
     return content.getvalue()
 
 
