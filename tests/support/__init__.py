@@ -9,6 +9,7 @@ from hypothesis import strategies
 import ddreach as dd
 
 ROOT = Path(__file__).resolve().parents[2]
+RELEASE = ROOT / "tests/release/stored"
 
 seeds = strategies.integers(0, 2**32 - 1)
 
