@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import cache
+
 import numpy as np
 
 from ..arrays import Array, lengths
@@ -9,8 +12,11 @@ from ..progress import counted
 from ..sets import Basis, Enclosure, MatrixZonotope, Zonotope, faces, unchecked_enclosure
 from .consistent import ConsistentModels
 from .model_set import ModelSet
-from .row_set import RowSet
+from .pool import SMALL_POOL
+from .row_set import RowSet, row_set
 from .spread import Range, WhiteSet
+
+# All tuning: they choose among bounds, each of which is sound.
 
 # A range below this share of the noise is not worth more work.
 _NEGLIGIBLE = 0.1
@@ -20,6 +26,12 @@ _WORTH_TUNING = 0.25
 
 # Multiplications for the linear programs of one step, over all rows: a few tenths of a second.
 _PROGRAM_BUDGET = 2 * 10**7
+
+# `matrix_zonotope` is asked for once, so it may take as long as this many steps.
+_MATRIX_STEPS = 20
+
+# Multiplications in one unit of `effort`.
+_UNIT_OF_EFFORT = 50_000
 
 # Multiplications for the polytopes of all rows; beyond it only the shared bounds are used.
 _POLYTOPE_BUDGET = 4 * 10**9
@@ -36,12 +48,12 @@ class SetMembership(ModelSet):
         super().__init__(consistent, noise)
         white = self._regression.white
         rank, size = consistent.frame.rank, len(white)
-        affordable = rank * 30 * size**3 <= _POLYTOPE_BUDGET
         self._rows: list[RowSet | None] = [None] * len(consistent.rows)
-        for i in counted(rank * affordable, "Fitting"):
-            self._rows[i] = RowSet(consistent.rows[i], consistent.depths[i], self._level)
+        if rank * SMALL_POOL * size**3 <= _POLYTOPE_BUDGET:
+            for i in counted(rank, "Fitting"):
+                self._rows[i] = row_set(consistent.rows[i], consistent.depths[i], self._level)
         rough = sum(row.program_cost for row in self._rows if row and not row.sharp)
-        self.effort = 1 + rank // 2 + min(_PROGRAM_BUDGET, 2 * size * rough) // 50_000
+        self.effort = 1 + rank // 2 + min(_PROGRAM_BUDGET, 2 * size * rough) // _UNIT_OF_EFFORT
         # The mean square of the residuals is their least one plus ‖δ − least squares‖².
         least = np.einsum("ij,ij->i", consistent.residuals, consistent.residuals) / white.shape[1]
         least = (least - np.sum(self._least_squares**2, axis=1)) / self._level**2
@@ -54,21 +66,30 @@ class SetMembership(ModelSet):
         columns, in_rows, in_states = self._whitened(center, generators)
         white = WhiteSet(columns[:, 0], columns[:, 1:])
         images = frame.along @ self._regression.theta @ generators / consistent.extents[:, None]
-        ranges = [self._range(i, white, images[i]) for i in range(len(images))]
+
+        @cache
+        def gains() -> tuple[float, float]:
+            """Theorem 2's factors for c and for G: a pass over the log, which all rows share."""
+            return self._gain(white.center[:, None]), self._gain(white.generators)
+
+        ranges = [self._range(i, white, images[i], gains) for i in range(len(images))]
         nominal, lower, upper = map(np.array, zip(*ranges, strict=True))
         theta = consistent.model(nominal)
         radii = ((upper - lower) / 2 + in_rows) * consistent.extents
-        dust = consistent.error + radii * (np.arange(len(radii)) >= rank)
+        # Directions without noise have no generator, so their ranges count as rounding.
+        errors = consistent.error + np.append(np.zeros(rank), radii[rank:])
         return unchecked_enclosure(
             theta @ center + consistent.axes @ (upper + lower) / 2 + self._noise_center,
             theta,
             self._noise,
             frame.basis[:, :rank] * radii[:rank],
-            np.abs(frame.basis) @ dust + in_states,
+            np.abs(frame.basis) @ errors + in_states,
             self._aligned and frame.exact,
         )
 
-    def _range(self, i: int, white: WhiteSet, image: Array) -> Range:
+    def _range(
+        self, i: int, white: WhiteSet, image: Array, gains: Callable[[], tuple[float, float]]
+    ) -> Range:
         row, fitted, ball = self._rows[i], self._least_squares[i], self._balls[i]
         options = []
         if row is not None and row.offsets.size:
@@ -81,10 +102,8 @@ class SetMembership(ModelSet):
         floor = (length + white.total_length) / self._longest
         hopeless = any(option.width < 2 * floor for option in options)
         if i < self.consistent.frame.rank and not hopeless:
-            if white.gains is None:
-                white.gains = self._gain(white.center[:, None]), self._gain(white.generators)
-            at_center = min(at_center, self._level * white.gains[0])
-            spread = min(spread, self._level * white.gains[1])
+            at_center = min(at_center, self._level * gains()[0])
+            spread = min(spread, self._level * gains()[1])
         options.append(Range(fitted, -at_center - spread, at_center + spread))
         if row is not None and min(option.width for option in options) > _WORTH_TUNING:
             options += self._by_programs(i, row, white, spread)
@@ -92,10 +111,7 @@ class SetMembership(ModelSet):
 
     def _over_hull(self, row: RowSet, white: WhiteSet, image: Array) -> Range:
         plain = white.over_points(row.offsets, row.middle, _NEGLIGIBLE * 2)
-        if (
-            plain.width < _WORTH_TUNING
-            or plain.width - np.ptp(white.center @ row.offsets) < _WORTH_TUNING
-        ):
+        if plain.width - np.ptp(white.center @ row.offsets) < _WORTH_TUNING:
             return plain
         shift = white.best_shift(row.offsets, image + row.middle @ white.generators)
         tuned = white.over_points(row.offsets - shift[:, None], row.middle + shift)
@@ -146,7 +162,7 @@ class SetMembership(ModelSet):
         n, size = self._regression.theta.shape
         self._require_room(n * size)
         cost = max(row.program_cost if row else 0 for row in self._rows)
-        programs = size * (2 * n * size * cost <= 20 * _PROGRAM_BUDGET)
+        programs = size if 2 * n * size * cost <= _MATRIX_STEPS * _PROGRAM_BUDGET else 0
         bounds = [self._bounds(i, whiten.T, programs) for i in range(n)]
         lower, upper = np.array(bounds).swapaxes(0, 1)
         center = self._regression.theta + consistent.axes @ (lower + upper) / 2

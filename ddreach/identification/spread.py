@@ -1,4 +1,7 @@
-"""Bounds on how differently the models of a row act on a zonotope ⟨c, G⟩, all whitened."""
+"""Bounds on how differently the models of a row act on a zonotope ⟨c, G⟩, all whitened.
+
+The *spread* of a difference v of two rows is ‖Gᵀv‖₁, so v·z lies within v·c ± its spread.
+"""
 
 from __future__ import annotations
 
@@ -6,16 +9,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, largest, positive
+from ..arrays import Array, Indices, largest, positive
 from ..sets import faces
 from ..tolerances import INTERIOR
 
+# All tuning, since any nominal row is sound.
 # The nominal row minimises the radius plus this share of the width of its own image. At 0 the
 # next set ignores that image; at 1 the nominal row may shrink until the states decorrelate.
 _IMAGE_WEIGHT = 0.7
+# The search for it: its steps, and the points and generators that stand in for all.
 _NOMINAL_STEPS = 24
 _NOMINAL_POINTS = 40
 _NOMINAL_GENERATORS = 80
+# Its step k moves by 1 / (k + this) of the spread.
+_FIRST_DIVISOR = 3
+# It treats no axis as shorter than this, in squares and against the longest.
+_SHORTEST_AXIS = 1e-4
 
 
 class Range(NamedTuple):
@@ -48,11 +57,10 @@ class WhiteSet:
         self.stretch = unit * np.sqrt(np.maximum(squares[::-1], 0) + INTERIOR**2 * squares[-1])
         self.stretch *= 1 + INTERIOR
         self.total_length = unit * float(weights.sum())
-        self.gains: tuple[float, float] | None = None  # Theorem 2's, kept for the other rows
         self._probes = np.concatenate([center[None], self.axes * self.stretch[:, None]])
 
     def _outline(self, offsets: Array) -> tuple[Array, Array]:
-        """Return v·c and a bound on ‖Gᵀv‖₁ for each column v, without touching the generators."""
+        """Return v·c and a bound on the spread for each column v, without using the generators."""
         along = self._probes @ offsets
         return along[0], np.sqrt(np.einsum("ij,ij->j", along[1:], along[1:]))
 
@@ -78,9 +86,8 @@ class WhiteSet:
         radii = np.minimum(radii, ball)
         used = np.diff(np.minimum(np.cumsum(radii**2), ball**2), prepend=0.0)
         by_axis = radii @ faces.reaches(self.axes, self.generators)
-        return min(float(np.linalg.norm(self.stretch * np.sqrt(used))), float(by_axis)) * (
-            1 + INTERIOR
-        )
+        by_ellipsoid = np.linalg.norm(self.stretch * np.sqrt(used))
+        return min(float(by_ellipsoid), float(by_axis)) * (1 + INTERIOR)
 
     def cost(self, option: Range, image: Array) -> float:
         """Return what ``best_shift`` minimises."""
@@ -93,20 +100,10 @@ class WhiteSet:
         Any nominal row is sound. ``image`` is what the present one makes of the generators.
         """
         generators, image = self._condensed(image)
-        middle, bound = self._outline(offsets)
-        slope = generators @ np.sign(image) @ offsets
-        along = self.axes @ offsets
-        chosen = [along.argmax(axis=1), along.argmin(axis=1)]
-        for side in (middle, -middle):
-            chosen += [
-                largest(bound + side, _NOMINAL_POINTS),
-                largest(bound + side + slope, _NOMINAL_POINTS // 2),
-            ]
-        kept = np.unique(np.concatenate(chosen))
-        images, middle = offsets.T[kept] @ generators, middle[kept]
-        metric = (
-            self.axes.T / (self.stretch**2 + 1e-4 * self.stretch[0] ** 2) @ self.axes @ generators
-        )
+        kept = self._telling_points(offsets, generators @ np.sign(image))
+        images, middle = offsets.T[kept] @ generators, self._outline(offsets)[0][kept]
+        squares = self.stretch**2 + _SHORTEST_AXIS * self.stretch[0] ** 2
+        metric = self.axes.T / squares @ self.axes @ generators
         shift = best = np.zeros(len(offsets))
         least, ones = np.inf, np.ones(len(image))
         for step in range(_NOMINAL_STEPS):
@@ -119,8 +116,19 @@ class WhiteSet:
             if cost < least:
                 best, least = shift, cost
             pull = np.sign(differences[high]) + np.sign(differences[low])
-            shift = shift + metric @ (pull / 2 - _IMAGE_WEIGHT * np.sign(own)) * (size / (step + 3))
+            descent = metric @ (pull / 2 - _IMAGE_WEIGHT * np.sign(own))
+            shift = shift + descent * (size / (step + _FIRST_DIVISOR))
         return best
+
+    def _telling_points(self, offsets: Array, image_slope: Array) -> Indices:
+        """Choose the points that are likely to end the range, wherever the nominal row moves."""
+        middle, spread = self._outline(offsets)
+        slope, along = image_slope @ offsets, self.axes @ offsets
+        chosen = [along.argmax(axis=1), along.argmin(axis=1)]
+        for side in (middle, -middle):
+            chosen.append(largest(spread + side, _NOMINAL_POINTS))
+            chosen.append(largest(spread + side + slope, _NOMINAL_POINTS // 2))
+        return np.unique(np.concatenate(chosen))
 
     def _condensed(self, image: Array) -> tuple[Array, Array]:
         """Keep the longest generators, stretched to stand in for the rest."""

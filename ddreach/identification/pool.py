@@ -1,0 +1,144 @@
+"""The few constraints of a long log that shape one row's polytope, and a centre among them.
+
+Leaving a constraint out only enlarges the polytope, so every choice here is tuning. The proof needs
+only that each pooled constraint is a true one, and that slacks are rounded up.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Indices, largest
+from ..limits import blocks
+from ..tolerances import EPS, rounding
+from .constraints import RowConstraints
+from .interior import round_center
+
+# Proof: the mean square residual is at most level², which keeps ‖δ‖ within the level, and a hair
+# for rounding. So a box of this many levels holds every row, and keeps each pool bounded.
+BOX = 1.25
+
+# Tuning: the constraints of a full pool; for each coefficient, those of a small pool, and those
+# that shape the centre and so pass from one pool to the next.
+POOL_SIZE = 3000
+SMALL_POOL = 30
+_CORE = 3
+
+# Tuning: how often the pool is chosen anew, and the rounds of `round_center` on each. A rough
+# centre does for vertices in few dimensions, if it does not decide which constraints are pooled.
+_POOL_ROUNDS = 4
+_CENTERING_ROUNDS = 8
+_ROUGH_CENTERING_ROUNDS = 2
+_FEW_DIMENSIONS = 7
+
+# Tuning: a move of the centre may use this share of a slack. One that would use more is cut back.
+_FREE_MOVE = 0.8
+_SHORTENED_MOVE = 0.6
+
+
+@dataclass(frozen=True)
+class Pool:
+    """Constraints ``A δ <= b``, ending in the box, and coordinates ``δ = center + frame @ u``.
+
+    The polytope is roughly round in u, where its constraints read ``normals @ u <= 1``.
+    """
+
+    center: Array
+    frame: Array
+    A: Array
+    slack: Array  # b − A center, rounded up
+    normals: Array
+    ranking: Indices  # the constraints that matter most come first
+    complete: bool  # no constraint of the log was left out
+
+
+def pooled(constraints: RowConstraints, inside: Array, level: float) -> Pool:
+    """Move from a point ``inside`` towards the centre, and pool the constraints nearest to it."""
+    size = constraints.size
+    all_fit = 2 * len(constraints.residuals) <= POOL_SIZE
+    rough = all_fit and size <= _FEW_DIMENSIONS
+    center = inside
+    A, b = _nearest(constraints, level, center, np.eye(size), SMALL_POOL * size)
+    for _ in range(_POOL_ROUNDS):
+        goal = round_center(A, b, center, _ROUGH_CENTERING_ROUNDS if rough else _CENTERING_ROUNDS)
+        core = largest(goal.weights[: -2 * size], _CORE * size)
+        # Constraints outside the pool may cut the goal off, so go only part of the way.
+        share = _free_share(constraints, level, center, goal.x)
+        center = center + share * (goal.x - center)
+        arrived = share == 1
+        count = POOL_SIZE if arrived else SMALL_POOL * size
+        more, bounds = _nearest(constraints, level, center, goal.frame, count)
+        A, b = _distinct(np.vstack([A[core], more]), np.append(b[core], bounds))
+        if arrived:
+            break
+    slack, normals = _seen_from(center, goal.frame, A, b)
+    nearness = np.sum(normals**2, axis=1)
+    nearness[: len(core)] = np.inf
+    ranking = np.argsort(-nearness, kind="stable")
+    return Pool(center, goal.frame, A, slack, normals, ranking, all_fit and arrived)
+
+
+def normals_near(
+    constraints: RowConstraints, level: float, pool: Pool, middle: Array, axes: Array
+) -> Array:
+    """Return the normals of the log that most nearly cut an ellipsoid, given in the pool's u."""
+    frame = pool.frame
+    A, b = _nearest(constraints, level, pool.center, frame @ axes, POOL_SIZE, frame @ middle)
+    return _seen_from(pool.center, frame, *_distinct(A, b))[1]
+
+
+def _seen_from(center: Array, frame: Array, A: Array, b: Array) -> tuple[Array, Array]:
+    """Return the slacks at the centre, rounded up, and the normals."""
+    slack = b - A @ center + rounding(len(center)) * (np.abs(b) + np.abs(A) @ np.abs(center))
+    slack = np.maximum(slack, EPS)  # a negative slack would turn its constraint around
+    return slack, A @ frame / slack[:, None]
+
+
+def _nearest(
+    constraints: RowConstraints,
+    level: float,
+    center: Array,
+    axes: Array,
+    count: int,
+    shift: Array | None = None,
+) -> tuple[Array, Array]:
+    """Return the constraints that most nearly cut an ellipsoid, then the prior and the box.
+
+    The ellipsoid is ``center + shift + axes @ u`` for ‖u‖ <= 1, and it is seen from the centre.
+    """
+    white, size = constraints.white, constraints.size
+    probes = np.vstack([axes.T, center, np.zeros(size) if shift is None else shift])
+    # The far side of a slab matters too where data are few, or the noise bound is loose.
+    depths = np.empty((2, white.shape[1]))
+    for block in blocks(white.shape[1], size):
+        along = probes @ white[:, block]
+        reach = np.sqrt(np.einsum("ij,ij->j", along[:size], along[:size]))
+        residuals = constraints.residuals[block] - along[size]
+        depths[0, block] = (reach - along[-1]) / (level - residuals)
+        depths[1, block] = (reach + along[-1]) / (level + residuals)
+    sides, transitions = np.divmod(largest(depths.ravel(), count), white.shape[1])
+    A, b = constraints.rows(transitions, np.where(sides == 0, 1.0, -1.0))
+    known, bounds = constraints.prior
+    return (
+        np.vstack([A, known, np.eye(size), -np.eye(size)]),
+        np.concatenate([b, bounds - 1, np.full(2 * size, (BOX - 1) * level)]) + level,
+    )
+
+
+def _free_share(constraints: RowConstraints, level: float, start: Array, end: Array) -> float:
+    """Return 1 if the end is well inside all constraints, else a share of the way that is."""
+    used, probes = 0.0, np.array([start, start - end])
+    for block in blocks(len(constraints.residuals), len(start)):
+        predicted, change = probes @ constraints.white[:, block]
+        slack = level - np.sign(change) * (constraints.residuals[block] - predicted)
+        used = max(used, float((np.abs(change) / slack).max()))
+    return 1.0 if used < _FREE_MOVE else _SHORTENED_MOVE / used
+
+
+def _distinct(A: Array, b: Array) -> tuple[Array, Array]:
+    """Drop repeated constraints, each of which would multiply the vertices around it."""
+    keys = b + (A * np.sqrt(np.arange(2, A.shape[1] + 2))).sum(axis=1)
+    first = np.sort(np.unique(keys, return_index=True)[1])
+    return A[first], b[first]
