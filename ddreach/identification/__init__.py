@@ -1,6 +1,7 @@
 """From data to the set of consistent rows, and its range over a zonotope."""
 
 from . import measurement
+from .allowance import logged_error, monomial_error, residual_error
 from .candidates import Candidates, ConsistentCandidates
 from .consistent import ConsistentModels
 from .model_set import MatrixZonotopeSet, ModelSet
@@ -31,11 +32,14 @@ __all__ = [
     "as_prior",
     "estimate_noise",
     "linear_features",
+    "logged_error",
     "measurement",
+    "monomial_error",
     "noise_sentence",
     "require_enough",
     "require_moderate_data",
     "require_room",
+    "residual_error",
     "smallest_radii",
     "successors",
     "whitening",

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..limits import blocks
 from ..sets import Gauge
-from ..tolerances import INTERIOR, LOGGED, SOLVER, rounding
+from ..tolerances import INTERIOR, LOGGED, SOLVER
 from ..trajectories import Trajectories
 from .consistent import ConsistentModels
 from .constraints import Maximizer
@@ -70,10 +70,7 @@ class ConsistentCandidates(Candidates):
         data, noise = self._data, self._consistent.noise
         columns = data.state_dim + data.input_dim
         regression = self._consistent.regression
-        slack = (
-            2 * regression.error + (LOGGED + rounding(columns)) * np.abs(theta) @ regression.largest
-        )
-        gauge = Gauge(noise.generators, slack)
+        gauge = Gauge(noise.generators, 2 * regression.error + regression.error_of(theta))
         for block in blocks(len(data), columns):
             predicted = np.hstack([data.x[block], data.u[block]]) @ theta[:, :columns].T
             residuals = data.x_next[block] - predicted - theta[:, columns:].sum(axis=1)

@@ -7,8 +7,8 @@ import numpy as np
 from ..arrays import Array
 from ..errors import DDReachError
 from ..lp import LinearProgram
-from ..sets import IntervalMatrix, Zonotope, faces
-from ..tolerances import INTERIOR, LOGGED
+from ..sets import IntervalMatrix, Zonotope, faces, reduction
+from ..tolerances import INTERIOR, LOGGED, rounding
 from ..trajectories import Trajectories
 from .regression import Regression
 
@@ -39,8 +39,11 @@ def residual_bound(
         fitted = regression.theta + regression.residuals @ regression.white.T @ (
             regression.whiten / len(regression)
         )
-        generators = np.hstack([noise.generators, errors, fitted[:, :n] @ errors]) / (1 - gain)
-        return Zonotope(noise.center, generators)
+        image = fitted[:, :n] @ errors
+        # The log's rounding acts through H as the noise does.
+        rest = gain * regression.error + rounding(n) * np.abs(fitted[:, :n]) @ np.abs(errors).sum(1)
+        generators = np.hstack([noise.generators, errors, image])
+        return Zonotope(noise.center, reduction.absorb(generators, rest) / (1 - gain))
     if prior is not None and np.isfinite([prior.lower[:, :n], prior.upper[:, :n]]).all():
         error_set = Zonotope(np.zeros(n), errors)
         return (

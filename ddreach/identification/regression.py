@@ -8,21 +8,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, positive
+from ..arrays import Array, lengths, positive
 from ..errors import DDReachError, RankError
 from ..limits import blocks, require_memory
-from ..tolerances import HUGE, LOGGED, RANK, rounding
+from ..tolerances import HUGE, RANK
 from ..trajectories import Trajectories
+from .allowance import MAX_SLOP, allowance, logged_error, residual_error, whitened_error
 
 OFFSET = "the offset"
+
+# Tuning. Ordinary data take one refinement, and the worst conditioned three or four.
+_MAX_REFINEMENTS = 6
 
 
 class Regression:
     """The fit of ``targets ≈ theta @ features``; both have one column for each transition.
 
     ``white = whiten @ features`` has orthogonal rows with a mean square of 1. All model sets live
-    in those coordinates, which makes them independent of units. ``slop`` bounds how far rounding
-    has left ``white`` from that ideal.
+    in those coordinates, which makes them independent of units. ``error`` and ``slop`` are the
+    ``Allowance`` for rounding.
     """
 
     def __init__(
@@ -30,43 +34,53 @@ class Regression:
         features: Array,
         targets: Array,
         labels: Sequence[str],
-        removed: tuple[ArrayLike, ArrayLike] = (0.0, 0.0),
+        carried: tuple[ArrayLike, ArrayLike] = (0.0, 0.0),
     ) -> None:
         """``features`` is overwritten with ``white``, and ``targets`` with the residuals.
 
-        ``removed`` is the size of what was subtracted from each, whose rounding they still carry.
+        ``carried`` is the error of each beyond that of a logged number of its size: what a shift
+        or a product has brought along.
         """
         size, count = features.shape
-        self.largest, self.has_offset = _largest(features), OFFSET in labels
-        target_size = _largest(targets) + removed[1]
-        require_moderate_data(self.largest, target_size)
+        self.has_offset = OFFSET in labels
+        self._sizes = _largest(features), _largest(targets)
+        require_moderate_data(*self._sizes)
+        self._errors = (
+            logged_error(self._sizes[0]) + carried[0],
+            logged_error(self._sizes[1]) + carried[1],
+        )
         self.whiten = whitening(features, labels)
-
-        self.theta = np.zeros((len(targets), size))
-        for block in blocks(count, size):
-            features_here = features[:, block]
-            self.theta += targets[:, block] @ (self.whiten @ features_here).T
-        self.theta = self.theta @ self.whiten / count
-        # One refinement brings the residuals of noise-free data down to rounding.
-        correction = np.zeros_like(self.theta)
-        for block in blocks(count, size):
-            residuals = targets[:, block] - self.theta @ features[:, block]
-            correction += residuals @ (self.whiten @ features[:, block]).T
-        self.theta += correction @ self.whiten / count
+        in_white = whitened_error(self.whiten, self._sizes[0], self._errors[0])
+        self.theta = self._least_squares(features, targets, float(np.linalg.norm(in_white)))
         for block in blocks(count, size):
             targets[:, block] -= self.theta @ features[:, block]
             features[:, block] = self.whiten @ features[:, block]
         self.white, self.residuals = features, targets
+        self.error, self.slop = allowance(features, targets, self.error_of(self.theta), in_white)
+        if not self.slop <= MAX_SLOP:
+            weights = np.abs(self.whiten[in_white.argmax()]) * self._sizes[0]
+            raise _dependent(weights, labels, count, ", up to the rounding of the log")
 
-        defect = np.linalg.norm(features @ features.T / count - np.eye(size))
-        blur = rounding(size) * np.linalg.norm(np.abs(self.whiten) @ self.largest)
-        self.slop = float(defect + blur + rounding(count))
-        if self.slop > 0.05:
-            raise _dependent(np.abs(self.whiten[-1]) * self.largest, labels, count)
-        # How far a residual can be off: the rounding of the log, and of the sums above.
-        self.error = (LOGGED + rounding(size)) * (
-            target_size + np.abs(self.theta) @ (self.largest + removed[0])
-        )
+    def error_of(self, theta: Array) -> Array:
+        """Bound the rounding in the residuals of a model, for each state."""
+        return residual_error(theta, self._sizes, self._errors)
+
+    def _least_squares(self, features: Array, targets: Array, contraction: float) -> Array:
+        """Refine until the next correction would be rounding. The allowance covers any rest."""
+        size, count = features.shape
+        theta = np.zeros((len(targets), size))
+        for refinement in range(_MAX_REFINEMENTS + 1):
+            correction = np.zeros_like(theta)
+            for block in blocks(count, size):
+                rest = targets[:, block]
+                if refinement:
+                    rest = rest - theta @ features[:, block]
+                correction += rest @ (self.whiten @ features[:, block]).T
+            theta += correction @ self.whiten / count
+            following = contraction * lengths(correction, 1) / count
+            if refinement and (following <= logged_error(self._sizes[1])).all():
+                break
+        return theta
 
     def __len__(self) -> int:
         return self.white.shape[1]
@@ -147,10 +161,11 @@ def _constant(features: Array, weights: Array, labels: Sequence[str]) -> RankErr
     )
 
 
-def _dependent(weights: Array, labels: Sequence[str], count: int) -> RankError:
+def _dependent(weights: Array, labels: Sequence[str], count: int, how: str = "") -> RankError:
     names = [labels[i] for i in np.flatnonzero(weights > 1e-6 * weights.max()).tolist()]
     shown = ", ".join(names[:12]) + f" and {len(names) - 12} more" * (len(names) > 12)
     return RankError(
         f"The data do not determine the model: {shown} are linearly dependent in all {count} "
-        "transitions. Leave one of them out, or record a run in which they vary independently."
+        f"transitions{how}. Leave one of them out, or record a run in which they vary "
+        "independently."
     )

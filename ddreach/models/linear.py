@@ -22,6 +22,7 @@ from ..identification import (
     as_noise,
     as_prior,
     linear_features,
+    logged_error,
     measurement,
     noise_sentence,
     require_enough,
@@ -222,9 +223,9 @@ class FittedLinearModel(FittedModel, LinearModel):
     def _regression(self, data: Trajectories, noise: Zonotope | None) -> Regression:
         features, labels = linear_features(data, self._offset)
         shift = np.zeros(data.state_dim) if noise is None else noise.center
-        bias = np.abs(self._bias)
-        removed = np.append(bias, np.zeros(len(labels) - len(bias))), bias + np.abs(shift)
-        return Regression(features, successors(data, shift), labels, removed)
+        bias = logged_error(self._bias)
+        carried = np.pad(bias, (0, len(labels) - len(bias))), bias + logged_error(shift)
+        return Regression(features, successors(data, shift), labels, carried)
 
     def _consistent(self, data: Trajectories, noise: Zonotope) -> ConsistentModels:
         return ConsistentModels(self._regression(data, noise), noise, data.state_names, self._prior)

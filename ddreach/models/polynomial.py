@@ -17,6 +17,8 @@ from ..identification import (
     SetMembership,
     as_noise,
     linear_features,
+    logged_error,
+    monomial_error,
     noise_sentence,
     require_room,
     smallest_radii,
@@ -100,8 +102,8 @@ class PolynomialModel(FittedModel):
         names = (*data.state_names, *data.input_names)
         labels = [OFFSET] + [repr("*".join(names[v] for v in t)) for t in self._monomials.terms[1:]]
 
-        # A variable's rounding reaches a monomial once for each power.
-        removed = np.append(0, self._monomials.powers @ np.abs(self._middle / self._scale))
+        errors = logged_error(np.abs(self._middle) + radii) / self._scale
+        carried = np.append(0, monomial_error(errors, self._monomials.powers))
 
         def regression(shift: Array) -> Regression:
             scaled = (variables - self._middle[:, None]) / self._scale[:, None]
@@ -110,7 +112,7 @@ class PolynomialModel(FittedModel):
                     self._monomials.at(scaled),
                     successors(data, shift),
                     labels,
-                    (removed, np.abs(shift)),
+                    (carried, logged_error(shift)),
                 )
             except RankError as error:
                 raise RankError(

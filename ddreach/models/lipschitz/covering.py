@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, Indices
+from ...arrays import Array, Indices, lengths
 from ...sets import Zonotope, faces
 from ...tolerances import INTERIOR, rounding
 
@@ -47,7 +47,7 @@ def cover(tree: KDTree, zonotope: Zonotope) -> Cover:
         centers = zonotope.center + cells @ axes
         distances, nearest = tree.query(centers)
         corners = np.abs((tree.data[nearest] - centers) @ axes.T) + half
-        bounds = np.linalg.norm(corners, axis=1)
+        bounds = lengths(corners, 1)
         inside = (np.abs(cells @ axes @ normals.T) <= limits + error).all(axis=1)
         if inside.any():
             seen = max(seen, distances[inside].max())

@@ -22,18 +22,30 @@ from ...errors import DDReachError, InconsistentDataError, RankError
 from ...identification import (
     as_noise,
     linear_features,
+    logged_error,
     noise_sentence,
     require_moderate_data,
     require_room,
+    residual_error,
     whitening,
 )
-from ...sets import Enclosure, Zonotope, as_zonotope, box, faces, unchecked_enclosure, weakest
-from ...text import listed
-from ...tolerances import INCONSISTENT, LOGGED, rounding
+from ...sets import (
+    Enclosure,
+    Zonotope,
+    as_zonotope,
+    box,
+    faces,
+    unchecked,
+    unchecked_enclosure,
+    weakest,
+)
+from ...text import listed, rounded
+from ...tolerances import HUGE, INCONSISTENT
 from ...trajectories import Trajectories, as_trajectories
+from ..base import require_moderate
 from ..fitted import FittedModel
 from . import covering
-from .steepness import Steepest, steepest
+from .steepness import Leeway, steepest
 
 # A local fit takes at least this many samples for each of its coefficients.
 _SAMPLES_PER_COEFFICIENT = 8
@@ -99,7 +111,13 @@ class LipschitzModel(FittedModel):
         if stated is None:
             # Without a constant, nothing would bound the effect of what never varied.
             whitening(*linear_features(data, offset=True))
-        self._tree = KDTree(self._samples)
+        self._sizes = np.abs(self._samples).max(axis=0), np.abs(self._values).max(axis=0)
+        self._errors = logged_error(self._sizes[0]), logged_error(self._sizes[1])
+        # No true sample lies farther than this from the logged one.
+        self._displacement = float(lengths(self._errors[0], 0))
+        # The tree squares distances, so it gets numbers near 1. A power of two scales exactly.
+        self._unit = 2.0 ** int(np.frexp(max(size.max() for size in self._sizes))[1])
+        self._tree = KDTree(self._samples / self._unit)
         self._spread = positive(np.ptp(self._samples, axis=0))
         self._least = _SAMPLES_PER_COEFFICIENT * (self._samples.shape[1] + 1)
         slope = self._slope(slice(None), np.zeros((data.state_dim, len(self._spread))))
@@ -109,8 +127,9 @@ class LipschitzModel(FittedModel):
         self._noise = faces.merge_parallel(self.noise.generators)
         self.lipschitz = stated if lipschitz is None else self._constants(stated, data)
         if estimated and not self._radius_stated:
-            distinct = KDTree(np.unique(self._samples, axis=0))
-            self.covering_radius = float(distinct.query(distinct.data, k=2)[0][:, 1].max())
+            distinct = KDTree(np.unique(self._tree.data, axis=0))
+            spacings = distinct.query(distinct.data, k=2)[0][:, 1]
+            self.covering_radius = float(spacings.max()) * self._unit
         assumptions = (
             f"The system is x(k+1) = f(x(k){', u(k)' if data.input_dim else ''}) + w(k), and the "
             f"same as in the {len(data):,} logged transitions.",
@@ -147,29 +166,37 @@ class LipschitzModel(FittedModel):
 
     def _constants(self, stated: Array | None, data: Trajectories) -> Array:
         """Check the stated constants against pairs of samples, or estimate them from those."""
-        allowance = 2 * np.abs(self._noise).sum(axis=1) * (1 + INCONSISTENT)
-        allowance += 2 * LOGGED * np.abs(self._values).max(axis=0)
+        rise = 2 * (np.abs(self._noise).sum(axis=1) * (1 + INCONSISTENT) + self._errors[1])
+        run = 2 * self._displacement
         floor = np.zeros(data.state_dim) if stated is None else stated * (1 + INCONSISTENT)
-        found = steepest(self._tree, self._values, allowance, floor, stop_above=stated is not None)
-        wrong = np.isinf(found.slopes) if stated is None else found.slopes > floor
-        if wrong.any():
-            raise self._contradiction(found, int(wrong.argmax()), stated, data)
-        return found.slopes if stated is None else stated
+        found = steepest(
+            self._tree,
+            self._values / self._unit,
+            Leeway(rise / self._unit, run / self._unit),
+            floor,
+            thorough=stated is not None,
+        )
+        first, second = self._samples[found.pairs.T]
+        same_start = lengths(first - second, 1) <= run
+        wrong = found.slopes > floor
+        if stated is None:
+            wrong &= same_start
+        if not wrong.any():
+            return found.slopes if stated is None else stated
 
-    def _contradiction(
-        self, found: Steepest, i: int, stated: Array | None, data: Trajectories
-    ) -> DDReachError:
-        pair = "Transitions {} and {} (counted from 0)".format(*sorted(found.pairs[i]))
-        state = f" in {data.state_names[i]!r}" * (len(found.slopes) > 1)
-        if stated is None or np.isinf(found.slopes[i]):
-            return InconsistentDataError(
+        i = int(wrong.argmax())
+        pair = _named(data, *sorted(found.pairs[i]))
+        state = f" in {data.state_names[i]!r}" if len(floor) > 1 else ""
+        wild = " If one of them is a faulty sample, drop it with `leave_out`."
+        if stated is None or same_start[i]:
+            raise InconsistentDataError(
                 f"{pair} start from the same state and input, and end farther apart{state} than "
-                "the noise allows. Enlarge `noise`."
+                f"the noise allows. Enlarge `noise`.{wild}"
             )
-        return InconsistentDataError(
-            f"The data contradict `lipschitz` = {stated[i]:g}. {pair} have a slope of at least "
-            f"{found.slopes[i]:.6g}{state}, with the noise allowed for. "
-            "Enlarge `lipschitz` or `noise`."
+        raise InconsistentDataError(
+            f"The data contradict `lipschitz` = {stated[i]:g}. {pair} need a constant of at least "
+            f"{rounded(found.slopes[i], 6, up=True)}{state}, with the noise allowed for. "
+            f"Enlarge `lipschitz` or `noise`.{wild}"
         )
 
     def _local_scatter(self) -> Array:
@@ -208,8 +235,8 @@ class LipschitzModel(FittedModel):
         anchor, values = self._samples[chosen].mean(axis=0), self._values[chosen]
         residuals = values - (self._samples[chosen] - anchor) @ slope.T
         middle, radius = midpoint_radius(residuals.min(axis=0), residuals.max(axis=0))
-        size = np.abs(values).max(axis=0) + np.abs(slope) @ (np.abs(anchor) + self._spread)
-        return _Band(slope, anchor, middle, radius + (LOGGED + rounding(len(anchor))) * size)
+        sizes = np.abs(anchor) + self._sizes[0], self._sizes[1]
+        return _Band(slope, anchor, middle, radius + residual_error(slope, sizes, self._errors))
 
     def enclose(self, joint: Zonotope) -> Enclosure:
         joint = as_zonotope(joint, "joint", self.state_dim + self.input_dim)
@@ -219,7 +246,9 @@ class LipschitzModel(FittedModel):
             if self._radius_stated:
                 self._require_covered(joint, distance)
         elif self.lipschitz is not None:
-            distance, needed, _ = covering.cover(self._tree, joint)
+            distance, needed, _ = covering.cover(self._tree, self._in_units(joint))
+            distance *= self._unit
+        distance += self._displacement
 
         def radius(band: _Band) -> Array:
             # At the samples, f − fit lies in residuals − W; W's centre cancels with future noise.
@@ -230,7 +259,8 @@ class LipschitzModel(FittedModel):
 
         band = self._global
         if self._local:
-            near = np.union1d(self._near(joint, self.covering_radius or 0.0), needed)
+            around = (self.covering_radius or 0.0) + self._displacement
+            near = np.union1d(self._near(joint, around), needed)
             # Any slope is sound. Where noise dominates a state, the global one is often better.
             slopes = self._slope(near, band.slope), band.slope
             local, overall = (
@@ -243,14 +273,21 @@ class LipschitzModel(FittedModel):
             center, band.slope, self._noise, box(radius(band)), np.zeros(len(center))
         )
 
+    def _in_units(self, joint: Zonotope) -> Zonotope:
+        """Return the set in the units of the tree."""
+        center, generators = joint.center / self._unit, joint.generators / self._unit
+        require_moderate(np.column_stack([center, generators]))
+        return unchecked(center, generators, joint.basis)
+
     def _near(self, joint: Zonotope, distance: float) -> Indices:
         """Return the samples within that distance of the set's box, and at least a few."""
         radii = np.abs(joint.generators).sum(axis=1) + distance
-        radii += LOGGED * (np.abs(joint.center) + radii)
+        radii += logged_error(np.abs(joint.center) + radii)
         # Where the set is thin, nearness is measured against the spread of the data.
         scale = radii + 0.01 * self._spread
-        reach = float(np.linalg.norm(radii))
-        nearby = np.array(self._tree.query_ball_point(joint.center, reach), dtype=np.intp)
+        reach = max(float(lengths(radii, 0)) / self._unit, 1 / HUGE)
+        center = self._in_units(joint).center
+        nearby = np.array(self._tree.query_ball_point(center, reach), dtype=np.intp)
         inside = nearby[(np.abs(self._samples[nearby] - joint.center) <= radii).all(axis=1)]
         if len(inside) >= self._least:
             return inside
@@ -258,13 +295,22 @@ class LipschitzModel(FittedModel):
         return np.union1d(inside, largest(-remoteness, self._least))
 
     def _require_covered(self, joint: Zonotope, radius: float) -> None:
-        distance, point = covering.farthest_seen(self._tree, joint)
-        if distance > radius * (1 + INCONSISTENT) + LOGGED * np.abs(point).sum():
+        distance, point = covering.farthest_seen(self._tree, self._in_units(joint))
+        distance, point = distance * self._unit, point * self._unit
+        allowed = radius * (1 + INCONSISTENT) + self._displacement + logged_error(point).sum()
+        if distance > allowed:
             raise InconsistentDataError(
                 f"`covering_radius` = {radius:g} does not hold: the point {listed(point, 6)} of a "
                 f"reach set and its inputs lies {distance:.6g} from the nearest sample. Enlarge "
                 "it, or leave it out to have it bounded from the data."
             )
+
+
+def _named(data: Trajectories, first: int, second: int) -> str:
+    if not data.provenance.origins:
+        return f"Transitions {first} and {second} (counted from 0)"
+    place = data.provenance.place
+    return f"The transitions from {place(first)} and from {place(second)}"
 
 
 def _as_constants(value: object, states: int) -> Array:

@@ -24,10 +24,17 @@ class Steepest(NamedTuple):
     pairs: Indices  # two samples for each slope
 
 
+class Leeway(NamedTuple):
+    """What noise and rounding can add to the rise of a pair, and take from its run."""
+
+    rise: Array
+    run: float
+
+
 def steepest(
-    tree: KDTree, values: Array, allowance: Array, floor: Array, *, stop_above: bool
+    tree: KDTree, values: Array, leeway: Leeway, floor: Array, *, thorough: bool
 ) -> Steepest:
-    """Return the largest (|Δ value| − allowance) / ‖Δ sample‖ that is above ``floor``.
+    """Return the largest (|Δ value| − leeway.rise) / (‖Δ sample‖ + leeway.run) above ``floor``.
 
     ``floor`` has one entry for each column of the values, or a single one for their Euclidean
     norm. Neighbours and a thinned set of samples give a start. Then pairs of cells are split, as
@@ -37,11 +44,12 @@ def steepest(
     best = Steepest(floor.astype(float), np.zeros((len(floor), 2), dtype=np.intp))
 
     def slopes(rise: Array, run: Array) -> Array:
-        rise = np.maximum(rise - allowance, 0)
+        rise = np.maximum(rise - leeway.rise, 0)
         if len(floor) < rise.shape[1]:
             rise = np.linalg.norm(rise, axis=1, keepdims=True)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.where(rise > 0, rise / np.linalg.norm(run, axis=1, keepdims=True), 0.0)
+        run = np.linalg.norm(run, axis=1, keepdims=True) + leeway.run
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            return np.where(rise > 0, rise / run, 0.0)
 
     def compare(first: Indices, second: Indices) -> None:
         found = slopes(np.abs(values[first] - values[second]), points[first] - points[second])
@@ -63,8 +71,8 @@ def steepest(
         cells.insert(0, (np.minimum(low[::2], low[1::2]), np.maximum(high[::2], high[1::2])))
     size, chunk = points.shape[1], max(BLOCK // both.shape[1], 1)
     waiting, spent = [(0, np.zeros(1, dtype=np.intp), np.zeros(1, dtype=np.intp))], 0
-    budget = _BUDGET if stop_above else _BUDGET // 4
-    while waiting and spent < budget and not (stop_above and (best.slopes > floor).any()):
+    budget = _BUDGET if thorough else _BUDGET // 4
+    while waiting and spent < budget:
         level, first, second = waiting.pop()
         spent += len(first) * both.shape[1]
         if level == len(cells) - 1:

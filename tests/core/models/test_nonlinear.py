@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 
 import ddreach as dd
 from ddreach.models.lipschitz import covering
-from ddreach.models.lipschitz.steepness import steepest
+from ddreach.models.lipschitz.steepness import Leeway, steepest
 from support import case, seeds
 from support.systems import NOISE_KINDS, box, draw, random_noise, stored_system, widths
 
@@ -140,7 +140,8 @@ def test_the_steepest_pair_is_that_of_all_pairs(seed, count, by_state):
     rise = np.maximum(np.abs(values[first] - values[second]) - 0.2, 0)
     rise = rise if by_state else np.linalg.norm(rise, axis=1, keepdims=True)
     expected = (rise / np.linalg.norm(points[first] - points[second], axis=1)[:, None]).max(axis=0)
-    found = steepest(KDTree(points), values, np.full(2, 0.2), 0 * expected, stop_above=False)
+    leeway = Leeway(np.full(2, 0.2), 0.0)
+    found = steepest(KDTree(points), values, leeway, 0 * expected, thorough=False)
     np.testing.assert_allclose(found.slopes, expected)
 
 
