@@ -5,7 +5,7 @@ from .allowance import logged_error, monomial_error, residual_error
 from .candidates import Candidates, ConsistentCandidates
 from .consistent import ConsistentModels
 from .model_set import MatrixZonotopeSet, ModelSet
-from .noise_bound import as_noise, estimate_noise, noise_sentence, smallest_radii
+from .noise_bound import as_noise, estimate_noise, first_fitting, noise_sentence, smallest_radii
 from .prior import as_prior
 from .regression import (
     OFFSET,
@@ -31,6 +31,7 @@ __all__ = [
     "as_noise",
     "as_prior",
     "estimate_noise",
+    "first_fitting",
     "linear_features",
     "logged_error",
     "measurement",

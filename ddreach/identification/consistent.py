@@ -9,12 +9,12 @@ from ..errors import InconsistentDataError
 from ..limits import blocks
 from ..progress import counted
 from ..sets import IntervalMatrix, Zonotope, box
-from ..text import box_table, rounded
 from ..tolerances import HUGE, INCONSISTENT
-from .constraints import Constraints, JointConstraints, RowConstraints
+from .constraints import CLEARLY_BELOW, Constraints, JointConstraints, RowConstraints
 from .interior import Depth
 from .noise_frame import NoiseFrame
 from .prior import PriorRows
+from .refusal import Refusal
 from .regression import Regression
 
 # Above this many coefficients, a linear program over all of them takes minutes.
@@ -49,7 +49,8 @@ class ConsistentModels:
         for block in blocks(len(regression), noise.dim):
             self.residuals[:, block] = inward @ self.residuals[:, block]
 
-        self.rows = [RowConstraints(regression.white, row) for row in self.residuals]
+        self._distinct = white, residuals = regression.without_repeats()
+        self.rows = [RowConstraints(white, row) for row in residuals]
         self.depths = self._row_depths()
         if not all(map(self._fits, self.depths)):
             raise self._too_small()
@@ -90,75 +91,54 @@ class ConsistentModels:
             generators = np.hstack([self.frame.inverse @ self.frame.generators, box(self.error)])
             noise = generators / self.extents[:, None]
         rows = prior.joint() if prior else None
-        joint = JointConstraints(self.regression.white, self.residuals, noise, rows)
+        joint = JointConstraints(*self._distinct, noise, rows)
         return [(joint, joint.deepest(enough))]
 
     def _add_prior(self, prior: PriorRows) -> None:
         for row, known in zip(self.rows, prior.by_row(), strict=True):
             row.prior = known
         self.depths = self._row_depths()
-        wrong = [i for i, depth in enumerate(self.depths) if not self._fits(depth)]
+        rows_fit = all(map(self._fits, self.depths))
         self.exact = list(zip(self.rows, self.depths, strict=True))
-        if not (wrong or self.frame.is_box):
+        if rows_fit and not self.frame.is_box:
             self.exact = self._joint(prior, 1.0)
-        if wrong or any(depth.lower > self._tolerance for _, depth in self.exact):
-            states = sorted(np.abs(self.frame.basis[:, wrong]).argmax(axis=0))
-            where = f", in the row of {', '.join(repr(self._names[i]) for i in states)}"
+        disproved = [depth.lower > self._tolerance for depth in self.depths]
+        if any(disproved) or any(depth.lower > self._tolerance for _, depth in self.exact):
+            where = ""
+            if self.frame.is_box:
+                states = sorted(np.abs(self.frame.basis[:, disproved]).argmax(axis=0))
+                where = f", in the row of {', '.join(repr(self._names[i]) for i in states)}"
             raise InconsistentDataError(
-                f"The prior contradicts the data{where * self.frame.is_box}: models fit the data "
-                "and the noise bound, but none of them lies within `prior`. Widen the prior or "
-                "the noise bound."
+                f"The prior contradicts the data{where}: models fit the data and the noise bound, "
+                "but none of them lies within `prior`. Widen the prior or the noise bound."
+            )
+        if not rows_fit:
+            raise InconsistentDataError(
+                "Models fit the data and the noise bound, but the search gave up before it found "
+                "one within `prior`. Widen the prior or the noise bound."
             )
 
     def _too_small(self) -> InconsistentDataError:
-        frame, center = self.frame, self.noise.center
-        levels = np.array([row.deepest().upper for row in self.rows]) * self._tolerance
-        needed = levels * self.extents
-        lead = "No model fits the data within this noise bound, so any guarantee would be vacuous."
-        tail = 'Leave a margin on it, or use noise = "estimate". Check the log and the model too'
-        tail += "." if self.regression.has_offset else ": it may need `offset`."
+        frame, tolerance = self.frame, self._tolerance
+        refusal = Refusal(self.noise.center, frame, self._names, self.regression.has_offset)
+        searches: list[tuple[Constraints, Depth]] = [(row, row.deepest()) for row in self.rows]
+        levels = np.array([depth.upper for _, depth in searches]) * tolerance
+        needed, too_small = levels * self.extents, levels > tolerance**2
+        leaves_plane = too_small[frame.rank :].any()
+        joint = [] if frame.exact or leaves_plane else self._joint(None, -np.inf)
+        searches += joint
+        if all(self._fits(depth) for _, depth in searches) or not all(
+            depth.is_sharp(constraints.scale) for constraints, depth in searches
+        ):
+            scales = np.array([row.scale for row in self.rows])
+            return refusal.unsettled(scales * self.extents / CLEARLY_BELOW * tolerance)
         if frame.is_box:
-            radii, stated = np.abs(frame.basis) @ needed, np.abs(frame.generators).sum(axis=1)
-            fitting = np.abs(frame.basis) @ (levels <= self._tolerance**2) > 0
-            factors = np.where(stated > 0, radii / positive(stated), np.where(fitting, 1, np.inf))
-            facts = ", ".join(
-                f"{_factor(factors[i])} for {self._names[i]!r}" for i in np.flatnonzero(~fitting)
-            )
-            radii = np.maximum(radii, stated)
-            return InconsistentDataError(
-                f"{lead} It is too small by a factor of {facts}. A bound that fits is "
-                f"{box_table(center - radii, center + radii)}. {tail}",
-                factors,
-                Zonotope(center, box(radii), basis="empirical"),
-            )
-        if (levels[frame.rank :] > self._tolerance**2).any():
-            extra = np.abs(frame.basis) @ np.maximum(needed - frame.widths, 0)
-            enough = np.hstack([frame.basis * frame.widths, box(extra)])
-            radii = np.abs(enough).sum(axis=1)
-            added = ", ".join(rounded(radius, 2, up=True) for radius in extra)
-            return InconsistentDataError(
-                f"{lead} The bound is flat, and the data leave its plane, as a rounded log does. "
-                + f"It fits with a box of radius [{added}] added to its generators. " * frame.exact
-                + f"A plain box that fits is {box_table(center - radii, center + radii)}. "
-                "Rounding can also be stated as `measurement_noise`.",
-                np.full(len(center), np.inf),
-                Zonotope(center, enough, basis="empirical"),
-            )
-        factor, enough = (needed / positive(frame.widths))[: frame.rank].max(), frame.basis * needed
-        joint = [] if frame.exact else self._joint(None, -np.inf)
-        if known := frame.exact or any(depth.upper < np.inf for _, depth in joint):
-            stretch = self._tolerance * (self.extents / positive(frame.widths))[: frame.rank].max()
-            factor = max([factor, *(depth.upper * stretch for _, depth in joint)])
-            enough = factor * frame.generators
-        return InconsistentDataError(
-            f"{lead} It is too small by a factor of {'' if known else 'at least '}"
-            f"{_factor(factor)}. Scale its generators by that. {tail}",
-            np.full(len(center), factor),
-            Zonotope(center, enough, basis="empirical"),
-        )
-
-
-def _factor(value: float) -> str:
-    """Round up, with enough digits to tell the factor from 1."""
-    digits = 3 + max(0, int(-np.log10(max(value - 1, INCONSISTENT)))) if value < np.inf else 3
-    return rounded(value, digits, up=True)
+            return refusal.of_box(needed, too_small)
+        if leaves_plane:
+            return refusal.of_flat(needed)
+        stretch = (self.extents / positive(frame.widths))[: frame.rank]
+        factor = float((levels[: frame.rank] * stretch).max())
+        if not (frame.exact or joint):
+            return refusal.by_factor(factor, frame.basis * needed, exact=False)
+        factor = max([factor, *(depth.upper * tolerance * stretch.max() for _, depth in joint)])
+        return refusal.by_factor(factor, factor * frame.generators, exact=True)

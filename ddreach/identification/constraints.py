@@ -15,6 +15,16 @@ from ..sets import Gauge, faces
 from ..tolerances import SOLVER
 from .interior import Depth, deepest
 
+# Tuning: the deepest cuts of a round for each coefficient.
+_CUTS = 40
+_JOINT_CUTS = 10
+
+# Tuning: cuts count as near copies if no more than this share of them differ.
+_ALIKE = 0.5
+
+# Least squares needs no search if its level is below this share of the one that is asked for.
+CLEARLY_BELOW = 0.99
+
 _MAX_ROUNDS = 25
 
 # Above this many coefficients, one linear program takes longer than a whole search should.
@@ -40,10 +50,31 @@ class Constraints(ABC):
 
     def deepest(self, enough: float = -np.inf) -> Depth:
         """Return the model with the least level, or any that is clearly below ``enough``."""
-        level = max(self.scale, 1 - self.prior[1].min(initial=np.inf))
-        if level < 0.99 * enough or level == 0:
+        level = self._level_at_zero()
+        if level < CLEARLY_BELOW * enough or level == 0:
             return Depth(np.zeros(self.size), 0.0, level)
         return deepest(self.cuts, self.size, level, enough)
+
+    def _level_at_zero(self) -> float:
+        return float(max(self.scale, 1 - self.prior[1].min(initial=np.inf)))
+
+
+def _chosen(white: Array, violated: Indices, depths: Array, count: int) -> Indices:
+    """Choose about ``count`` of the violated transitions, as positions in that list.
+
+    The deepest may all be near copies of a few, as in a log that holds still. Then one of each is
+    kept, and a random sample fills up. That rules out a fixed share of the violated ones in each
+    round, however they cluster, as in Clarkson's algorithm.
+    """
+    chosen = largest(depths, count)
+    if len(depths) <= count:
+        return chosen
+    rng, ranked = np.random.default_rng(0), chosen[np.argsort(-depths[chosen], kind="stable")]
+    keys = rng.normal(size=len(white)) @ white[:, violated[ranked]]
+    unlike = ranked[np.unique(np.round(keys * count), return_index=True)[1]]
+    if len(unlike) > _ALIKE * count:
+        return chosen
+    return np.union1d(unlike, rng.integers(len(depths), size=count))
 
 
 class RowConstraints(Constraints):
@@ -66,7 +97,7 @@ class RowConstraints(Constraints):
         errors = self.residuals - x @ self.white
         sizes = np.abs(errors)
         worst = np.flatnonzero(sizes > level) if level > 0 else np.arange(len(sizes))
-        worst = worst[largest(sizes[worst], 40 * self.size)]
+        worst = worst[_chosen(self.white, worst, sizes[worst], _CUTS * self.size)]
         return self.rows(worst, np.where(errors[worst] < 0, -1.0, 1.0))
 
 
@@ -92,18 +123,35 @@ class JointConstraints(Constraints):
             self._gauge = Gauge(noise, np.zeros(len(noise)))
             self.scale = float(np.abs(np.linalg.pinv(noise) @ residuals).max())
 
+    def deepest(self, enough: float = -np.inf) -> Depth:
+        """The gauge gives no cut where its solver fails, so the point must be shown to fit."""
+        depth = super().deepest(enough)
+        if self._noise is None or not depth.x.any():
+            return depth
+        level = depth.upper * (1 + 10 * SOLVER)
+        if self._gauge.inside(self._errors(depth.x).T, level).all():
+            return depth
+        return Depth(np.zeros(self.size), depth.lower, self._level_at_zero())
+
+    def _errors(self, x: Array) -> Array:
+        return self._residuals - x.reshape(len(self._residuals), -1) @ self._white
+
     def _data_cuts(self, x: Array, level: float) -> tuple[Array, Array]:
         n, size = len(self._residuals), len(self._white)
-        errors = self._residuals - x.reshape(n, size) @ self._white
-        worst = np.array([largest(np.abs(row), 10 * size) for row in errors])
-        rows, transitions = np.repeat(np.arange(n), worst.shape[1]), worst.ravel()
-        violated = np.abs(errors[rows, transitions]) > level
-        rows, transitions = rows[violated], transitions[violated]
+        errors = self._errors(x)
+        worst = []
+        for sizes in np.abs(errors):
+            violated = np.flatnonzero(sizes > level)
+            kept = _chosen(self._white, violated, sizes[violated], _JOINT_CUTS * size)
+            worst.append(violated[kept])
+        rows = np.repeat(np.arange(n), [len(each) for each in worst])
+        transitions = np.concatenate(worst)
         normals = np.eye(n)[rows] * np.sign(errors[rows, transitions])[:, None]
         if self._noise is not None and level > 0:
             outside, directions = self._gauge.outside(errors.T, level)
             directions /= faces.reaches(directions, self._noise)[:, None]
-            kept = largest(np.sum(directions * errors.T[outside], axis=1), 10 * self.size)
+            depths = np.sum(directions * errors.T[outside], axis=1)
+            kept = _chosen(self._white, outside, depths, _JOINT_CUTS * self.size)
             normals = np.vstack([normals, directions[kept]])
             transitions = np.append(transitions, outside[kept])
         A = -normals[:, :, None] * self._white.T[transitions, None, :]

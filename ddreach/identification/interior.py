@@ -14,7 +14,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..lp import LinearProgram
-from ..tolerances import SOLVER
+from ..tolerances import INTERIOR, SOLVER
 
 # Returns rows (A, b) for which A x - b exceeds the level at x, the worst first.
 Cuts = Callable[[Array, float], tuple[Array, Array]]
@@ -33,12 +33,17 @@ class Depth(NamedTuple):
     lower: float
     upper: float
 
+    def is_sharp(self, scale: float) -> bool:
+        """Tell whether the search found the least level, on a problem of that scale."""
+        return self.upper - self.lower <= INTERIOR * scale
+
 
 def deepest(cuts: Cuts, size: int, scale: float, enough: float = -np.inf) -> Depth:
     """Minimise the largest of many rows, holding only those that have been violated.
 
-    Some optimum must have no entry above ``2 * scale``. The search ends early at a point that is
-    clearly below the level ``enough``. ``upper`` is inf if the rounds run out.
+    ``scale`` is at least the level at 0, and some optimum has no entry above twice that. The search
+    ends early at a point that is clearly below the level ``enough``. If the rounds run out, 0 is
+    the only point whose level is known, and it is returned.
     """
     x = np.zeros(size)
     A, b = cuts(x, -np.inf)
@@ -55,7 +60,7 @@ def deepest(cuts: Cuts, size: int, scale: float, enough: float = -np.inf) -> Dep
         if not len(bounds):
             return Depth(x, lower, upper)
         A, b = np.vstack([A, more]), np.append(b, bounds)
-    return Depth(x, lower, np.inf)
+    return Depth(np.zeros(size), lower, scale)
 
 
 def _interior_point(A: Array, b: Array, enough: float) -> Depth:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -17,6 +18,11 @@ from .constraints import RowConstraints
 from .regression import Regression, linear_features, successors
 
 MARGIN = 1.2
+
+# Tuning, of the search for a factor that fits: how it strides out, and where it ends.
+_LONGEST_STRIDE = 256
+_LARGEST_FACTOR = 1e18
+_CLOSE_ENOUGH = 1.03
 
 
 def estimate_noise(data: Trajectories, offset: bool = False, margin: float = MARGIN) -> Zonotope:
@@ -42,7 +48,8 @@ def smallest_radii(regression: Regression) -> Array:
             f"The noise cannot be estimated from {len(regression)} transitions, since a model with "
             "as many coefficients for each state fits them exactly. Record more, or state `noise`."
         )
-    rows = [RowConstraints(regression.white, row) for row in regression.residuals]
+    white, residuals = regression.without_repeats()
+    rows = [RowConstraints(white, row) for row in residuals]
     radii = [rows[i].deepest().upper for i in counted(len(rows), "Estimating the noise")]
     return np.minimum(radii, [row.scale for row in rows])
 
@@ -77,3 +84,16 @@ def noise_sentence(noise: Zonotope, subject: str = "The noise w", when: str = "s
     shape = extent if is_box else f"the stated zonotope (inside {extent})"
     source = " This bound is an estimate from the data." * (noise.basis == "empirical")
     return f"{subject} lies within {shape} at every {when}.{source}"
+
+
+def first_fitting(fits: Callable[[float], bool]) -> float | None:
+    """Return about the least factor from 1 on that ``fits``, having tried it; None if none does."""
+    low = high = 1.0
+    while not fits(high):
+        low, high = high, max(2.0, high * min(high, _LONGEST_STRIDE))
+        if high > _LARGEST_FACTOR:
+            return None
+    while high > _CLOSE_ENOUGH * low:
+        middle = math.sqrt(low * high)
+        low, high = (low, middle) if fits(middle) else (middle, high)
+    return high

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, lengths, positive
+from ..arrays import Array, Indices, lengths, positive
 from ..errors import DDReachError, RankError
 from ..limits import blocks, require_memory
 from ..tolerances import HUGE, RANK
@@ -50,6 +50,7 @@ class Regression:
             logged_error(self._sizes[1]) + carried[1],
         )
         self.whiten = whitening(features, labels)
+        self._distinct = _first_of_each(features, targets)
         in_white = whitened_error(self.whiten, self._sizes[0], self._errors[0])
         self.theta = self._least_squares(features, targets, float(np.linalg.norm(in_white)))
         for block in blocks(count, size):
@@ -64,6 +65,12 @@ class Regression:
     def error_of(self, theta: Array) -> Array:
         """Bound the rounding in the residuals of a model, for each state."""
         return residual_error(theta, self._sizes, self._errors)
+
+    def without_repeats(self) -> tuple[Array, Array]:
+        """Return ``white`` and the residuals, with each transition once: a repeat says nothing."""
+        if self._distinct is None:
+            return self.white, self.residuals
+        return self.white.take(self._distinct, axis=1), self.residuals.take(self._distinct, axis=1)
 
     def _least_squares(self, features: Array, targets: Array, contraction: float) -> Array:
         """Refine until the next correction would be rounding. The allowance covers any rest."""
@@ -140,6 +147,27 @@ def whitening(features: Array, labels: Sequence[str]) -> Array:
     # The triangular factor is unique, where singular vectors can swap or flip.
     triangle = triangle / norms * np.sign(np.diag(triangle))[:, None]
     return np.sqrt(count) * np.linalg.inv(triangle).T / (scale * norms)
+
+
+def _first_of_each(*tables: Array) -> Indices | None:
+    """Return the columns without their repeats, or None if there are none. A few may stay."""
+    rng = np.random.default_rng(0)
+    # Equal columns get equal keys, and any thousand columns show the units well enough.
+    stride = max(tables[0].shape[1] // 1000, 1)
+    keys: Any = sum(
+        rng.uniform(1, 2, len(table)) / positive(_largest(table[:, ::stride])) @ table
+        for table in tables
+    )
+    ties = np.flatnonzero(np.diff(np.sort(keys)) == 0)
+    if not len(ties):
+        return None
+    order = np.argsort(keys, kind="stable")
+    earlier, later = order[ties], order[ties + 1]
+    same = np.ones(len(ties), dtype=bool)
+    for table in tables:
+        for row in table:
+            same &= row[earlier] == row[later]
+    return np.delete(np.arange(len(keys)), later[same]) if same.any() else None
 
 
 def _largest(rows: Array) -> Array:

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, as_array, as_flag, as_matrix, as_vector, shape_error
+from ..arrays import Array, as_array, as_flag, as_matrix, as_vector, positive, shape_error
 from ..errors import DDReachError, InconsistentDataError
 from ..identification import (
     Candidates,
@@ -21,6 +21,7 @@ from ..identification import (
     SetMembership,
     as_noise,
     as_prior,
+    first_fitting,
     linear_features,
     logged_error,
     measurement,
@@ -41,6 +42,7 @@ from ..sets import (
     weakest,
     with_slope,
 )
+from ..text import box_table
 from ..tolerances import rounding
 from ..trajectories import Trajectories, as_trajectories
 from .base import Model
@@ -184,7 +186,7 @@ class FittedLinearModel(FittedModel, LinearModel):
         if self._errors.size:
             self._models = self._fit_through_errors(kind)
         else:
-            self._models = kind(self._consistent(self._data, self.noise), self.noise)
+            self._models = kind(self._consistent_or_refused(), self.noise)
 
         hints = []
         if kind is MatrixZonotopeSet:
@@ -229,6 +231,42 @@ class FittedLinearModel(FittedModel, LinearModel):
 
     def _consistent(self, data: Trajectories, noise: Zonotope) -> ConsistentModels:
         return ConsistentModels(self._regression(data, noise), noise, data.state_names, self._prior)
+
+    def _consistent_or_refused(self) -> ConsistentModels:
+        try:
+            return self._consistent(self._data, self.noise)
+        except InconsistentDataError as error:
+            if error.noise is None or self._prior is None or self._accepts(error.noise):
+                raise
+            raise self._too_small_for_prior(error.noise) from None
+
+    def _accepts(self, noise: Zonotope) -> bool:
+        try:
+            self._consistent(self._data, noise)
+        except InconsistentDataError:
+            return False
+        return True
+
+    def _too_small_for_prior(self, without_prior: Zonotope) -> InconsistentDataError:
+        """Widen a bound that fits some model, until it fits one within the prior."""
+        center, radii = without_prior.center, np.abs(without_prior.generators).sum(axis=1)
+        radii = np.maximum(radii, self._regression(self._data, self.noise).error)
+
+        def widened(factor: float) -> Zonotope:
+            return Zonotope(center, box(factor * radii), basis="empirical")
+
+        said = (
+            "No model fits the data within this noise bound, so any guarantee would be vacuous. "
+            "The smallest bound that fits leaves no model within `prior`, so check the prior too."
+        )
+        if (factor := first_fitting(lambda factor: self._accepts(widened(factor)))) is None:
+            return InconsistentDataError(said)
+        stated = np.abs(self.noise.generators).sum(axis=1)
+        return InconsistentDataError(
+            f"{said} A bound that fits with it is {box_table(*widened(factor).bounds())}.",
+            np.where(stated > 0, factor * radii / positive(stated), np.inf),
+            widened(factor),
+        )
 
     def _fit_through_errors(self, kind: type[ModelSet]) -> ModelSet:
         """Fit with a bound on w + v⁺ − A v, then narrow that bound with the A that were found."""
