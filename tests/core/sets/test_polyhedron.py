@@ -1,3 +1,5 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -5,6 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import ddreach as dd
+from ddreach.sets import exact_lp
 from support import seeds
 
 INF = np.inf
@@ -48,6 +51,29 @@ def test_support_agrees_with_scipy(seed, n, rows):
     expected = -INF if empty else -found.fun if found.status == 0 else INF
     assert dd.Polyhedron(A, b).is_empty() == empty
     assert dd.Polyhedron(A, b).support(direction) == pytest.approx(expected)
+
+
+@given(seeds, st.integers(1, 4), st.integers(1, 12), st.booleans())
+def test_the_guess_of_the_solver_changes_no_result(seed, n, rows, whole):
+    rng = np.random.default_rng(seed)
+    A, b, direction = (rng.integers(-3, 4, shape) / 1 for shape in ((rows, n), rows, n))
+    if not whole:
+        A, b = A * 10.0 ** rng.integers(-30, 30, n), b + rng.choice([-1e-15, 0, 1e-15], rows)
+    answers = []
+    for small in (0, INF):
+        with mock.patch.object(exact_lp, "_SMALL", small):
+            answers.append((exact_lp.is_empty(A, b), exact_lp.support(A, b, direction)))
+    assert answers[0] == answers[1]
+
+
+@pytest.mark.parametrize(("room", "most_pivots"), [(1, 0), (-1, 70)])
+def test_many_dense_rows_take_few_exact_pivots(room, most_pivots):
+    rng = np.random.default_rng(0)
+    A = rng.normal(size=(200, 30))
+    dense, simplex = dd.Polyhedron(A, A @ np.full(30, 9) + room), exact_lp._Simplex
+    with mock.patch.object(simplex, "_pivot", autospec=True, side_effect=simplex._pivot) as pivot:
+        assert dense.is_empty() == (room < 0)
+    assert pivot.call_count <= most_pivots
 
 
 @pytest.mark.parametrize(
