@@ -1,5 +1,6 @@
 """Sizes beyond which a request is refused before any work is done."""
 
+import mmap
 import os
 
 from .errors import TooLargeError
@@ -40,13 +41,20 @@ def require_at_most(count: int, limit: int, what: str, way_out: str) -> None:
 
 
 def require_memory(numbers: int, what: str, way_out: str) -> None:
-    """Refuse to hold more floats than the machine has memory for."""
+    """Refuse to hold more floats than the machine has memory for, or lets this process have."""
     size = 8 * numbers
-    if size > _ALWAYS_FITS and size > (memory := _memory()):
+    if size <= _ALWAYS_FITS:
+        return
+    needs = f"{what} would need {spell(size // 2**20)} MiB of memory"
+    if size > (memory := _memory()):
+        raise TooLargeError(f"{needs}, and this machine has {memory // 2**20:,} MiB. {way_out}")
+    try:
+        mmap.mmap(-1, size, access=mmap.ACCESS_COPY).close()  # only addresses: no page is touched
+    except (OSError, OverflowError):
         raise TooLargeError(
-            f"{what} would need {spell(size // 2**20)} MiB of memory, and this machine has "
-            f"{memory // 2**20:,} MiB. {way_out}"
-        )
+            f"{needs}, which is more than this process may still take (see `ulimit -v` and "
+            f"`ulimit -d`). {way_out}"
+        ) from None
 
 
 def _memory() -> int:

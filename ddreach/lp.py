@@ -34,6 +34,7 @@ class LinearProgram:
         import highspy
 
         self._optimal = highspy.HighsModelStatus.kOptimal
+        self._error = highspy.HighsStatus.kError
         self._highs: Any = highspy.Highs()
         for option, value in _OPTIONS.items():
             self._highs.setOptionValue(option, value)
@@ -58,12 +59,26 @@ class LinearProgram:
     def minimize(self, cost: Array) -> Solution | None:
         """Return None for anything but an optimum: HiGHS's other statuses prove nothing."""
         self._highs.changeColsCost(len(cost), self._columns, cost)
-        self._highs.run()
-        if self._highs.getModelStatus() != self._optimal:
+        if not self._run() or self._highs.getModelStatus() != self._optimal:
             return None
         found = self._highs.getSolution()
         solution = Solution(np.array(found.col_value), -np.array(found.row_dual))
         return solution if all(np.isfinite(part).all() for part in solution) else None
+
+    def _run(self) -> bool:
+        """Solve, and leave HiGHS's pool of threads as it was.
+
+        The first solve in a thread fixes the size of that pool, and any that asks for another
+        size fails. So ours is taken down again, and one that the user has started is shared.
+        """
+        self._highs.setOptionValue("threads", 1)
+        solved = self._highs.run() != self._error
+        if not solved:
+            self._highs.setOptionValue("threads", 0)
+            if self._highs.run() != self._error:
+                return True
+        self._highs.resetGlobalScheduler(True)
+        return solved
 
     def work(self) -> int:
         """Return the multiplications of the last solve, roughly."""

@@ -73,7 +73,7 @@ class Trajectories(KeepsFrozen):
     ) -> Trajectories:
         """Take one transition for each row. Rows that continue one another form a run."""
         before, after = _table(x, "x"), _table(x_next, "x_next")
-        applied = np.zeros((len(before), 0)) if u is None else _table(u, "u", allow_empty=True)
+        applied = np.zeros((len(before), 0)) if u is None else _table(u, "u", are_inputs=True)
         if after.shape != before.shape:
             transposed = after.shape[::-1] == before.shape
             raise shape_error("x_next", after, str(before.shape), transposed=transposed)
@@ -238,7 +238,7 @@ def _paired_runs(states: Any, inputs: Any) -> list[tuple[Array, Array]]:
         if run_inputs is None:
             u = np.zeros((len(x), 0))
         else:
-            u = _table(run_inputs, f"inputs{suffix}", allow_empty=True)
+            u = _table(run_inputs, f"inputs{suffix}", are_inputs=True)
         if len(x) - len(u) not in (0, 1):
             raise DDReachError(
                 f"`inputs{suffix}` must have shape ({len(x)}, m) or ({len(x) - 1}, m), not "
@@ -268,7 +268,7 @@ def _holds_runs(states: Any) -> bool:
     return len(first) > len(states) or len({np.size(run) for run in states}) > 1
 
 
-def _table(value: Any, name: str, *, allow_empty: bool = False) -> Array:
+def _table(value: Any, name: str, *, are_inputs: bool = False) -> Array:
     shape: Any = getattr(value, "shape", ())
     if len(shape) in (1, 2):
         if shape[-1] > MAX_STATES and len(shape) == 2 and shape[0] < shape[1]:
@@ -276,11 +276,12 @@ def _table(value: Any, name: str, *, allow_empty: bool = False) -> Array:
                 f"`{name}` must have shape (steps, columns) with at most {MAX_STATES} columns, "
                 f"not {shape}. It looks transposed."
             )
-        _require_room(max(shape[0] - 1, 1), shape[1] if len(shape) == 2 else 1, 0)
+        width = shape[1] if len(shape) == 2 else 1
+        _require_room(max(shape[0] - 1, 1), *((0, width) if are_inputs else (width, 0)))
     array = as_array(value, name, copy=False)
     if array.ndim == 1:
         array = array[:, None]
-    if array.ndim != 2 or (array.size == 0 and not allow_empty):
+    if array.ndim != 2 or (array.size == 0 and not are_inputs):
         raise shape_error(name, array, "(steps, columns), with at least one of each")
     return array
 

@@ -30,6 +30,7 @@ from ..identification import (
     smallest_radii,
     successors,
 )
+from ..limits import MAX_STATES, require_at_most
 from ..sets import (
     Enclosure,
     IntervalMatrix,
@@ -131,6 +132,8 @@ class KnownLinearModel(LinearModel):
             gains = gains.reshape(n, gains.size // n)
         self._slope = np.hstack([square, as_matrix(gains, "B", rows=n)])
         self.input_dim = gains.shape[1] if gains.ndim else 1
+        require_at_most(n, MAX_STATES, "states", "Reduce the model.")
+        require_at_most(self.input_dim, MAX_STATES, "inputs", "Reduce the model.")
         self.noise = as_noise(noise, n)
         self._noise = faces.merge_parallel(self.noise.generators)
         self._offset = (
