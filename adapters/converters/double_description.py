@@ -5,8 +5,10 @@ By duality the same method takes points and rays to facets.
 
 from __future__ import annotations
 
+import random
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
 
 import numpy as np
 
@@ -17,6 +19,34 @@ from .rational import Row, cancel, dot, opposite, unit_rows
 
 # In units of one look-up in a set: some tens of seconds.
 _MAX_WORK = 400_000_000
+
+
+def cone_of(rows: Sequence[Row]) -> Cone:
+    """Cut by all rows, in two orders at once, and return the cone that is finished first.
+
+    In a random order, most redundant rows change nothing. But a random part of a regular shape,
+    such as a cube, has vastly more faces than the whole, and sorted parts of it do not.
+    """
+    shuffled = list(rows)
+    random.Random(0).shuffle(shuffled)
+    orders = [shuffled]
+    if len(rows[0]) > 4:  # up to three dimensions, no part can have many faces
+        orders.append(sorted(rows, key=_place, reverse=True))
+    left = {Cone(len(rows[0])): order for order in orders}
+    while True:
+        cone = min(left, key=lambda each: each.work)
+        if not left[cone]:
+            return cone
+        try:
+            cone.cut(left[cone].pop())
+        except TooLargeError:
+            del left[cone]
+            if not left:
+                raise
+
+
+def _place(row: Row) -> list[Fraction]:
+    return [Fraction(value, abs(row[0]) or 1) for value in row]
 
 
 class Cone:
@@ -30,7 +60,7 @@ class Cone:
         self._rays_of: list[set[int]] = []  # the rays on which a row gives 0
         self._floats = np.empty((0, size))  # the rays once more, and NaN in each free slot
         self._free: list[int] = []
-        self._work = 0
+        self.work = 0
 
     @property
     def rays(self) -> list[Row]:
@@ -119,8 +149,8 @@ class Cone:
         self._spend(int(4 * self._size * products * words**2))
 
     def _spend(self, work: int) -> None:
-        self._work += work
-        if self._work > _MAX_WORK:
+        self.work += work
+        if self.work > _MAX_WORK:
             raise TooLargeError(
                 "This set has too many vertices or facets to convert exactly. Give it as "
                 "inequalities (an H-representation), which need no conversion."

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import random
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from ddreach import DDReachError, Polyhedron
 from ddreach.limits import MAX_STATES, require_at_most
 
-from .double_description import Cone
+from .double_description import cone_of
 from .rational import (
     Number,
     Row,
@@ -58,11 +57,7 @@ def _facets(generators: list[Row], dim: int) -> list[Row]:
     """The rows that hold on all generators form a cone. Its extreme rays are the facets."""
     if not any(row[0] for row in generators):
         generators.append(unit_rows(dim + 1)[0])  # cdd leaves out the apex of a cone
-    # In a random order, most inner points change nothing.
-    random.Random(0).shuffle(generators)
-    cone = Cone(dim + 1)
-    for row in generators:
-        cone.cut(row)
+    cone = cone_of(generators)
     rows = sorted([*cone.rays, *cone.lines, *map(opposite, cone.lines)])
     points = [row for row in generators if row[0] > 0]
     if is_sliver(points):

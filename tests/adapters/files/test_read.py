@@ -1,3 +1,4 @@
+import itertools
 import json
 import random
 import re
@@ -139,6 +140,17 @@ def test_bad_files_are_refused_by_name(read, suffix, old, new, message):
 def test_bad_paths_are_refused(tmp_path, name, message):
     with pytest.raises(dd.DDReachError, match=message):
         adapters.read_set(tmp_path / name)
+
+
+@pytest.mark.parametrize(("n", "shear"), [(11, 0), (8, 1)])
+def test_the_corners_of_a_large_cube_give_its_few_facets(read, n, shear):
+    edges = np.eye(n, dtype=int) + shear * np.tri(n, k=-1, dtype=int)
+    corners = np.random.default_rng(0).permutation([*itertools.product([0, 1], repeat=n)]) @ edges
+    rows = "\n".join(f"1 {' '.join(map(str, corner))}" for corner in corners)
+    cube = read(f"V-representation begin {2**n} {n + 1} integer {rows} end", "ext")
+    found = np.column_stack([cube.A @ edges.T, cube.b])
+    right = dd.Polyhedron.from_bounds([0] * n, [1] * n)
+    assert sorted(found.tolist()) == sorted(np.column_stack([right.A, right.b]).tolist())
 
 
 def test_too_many_facets_are_refused(read, monkeypatch):
