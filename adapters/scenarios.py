@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import pickle
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 _KEYS = ("initial", "inputs", "steps", "unsafe", "safe", "max_order", "search")
+_ROLES = ("unsafe", "safe")
 
 # Each task carries a copy of the model, so scenarios travel in batches.
 _TASKS = 200
@@ -61,12 +63,32 @@ def check_many(
         "max_order": max_order,
         "search": search,
     }
+    cases = [_with_our_regions(case, model.state_dim) for case in cases]
     outcomes: Iterable[Outcome]
     if executor is None:
         outcomes = (_check_one(model, shared | case) for case in cases)
     else:
         outcomes = _on_executor(executor, model, shared, cases)
     return list(with_bar(outcomes, "Scenarios", len(cases)) if progress else outcomes)
+
+
+def _with_our_regions(case: dict[str, Any], dim: int) -> dict[str, Any]:
+    """A set that cannot be converted stays, to be refused as that scenario's outcome."""
+    # Lists first, since a failed conversion would use up an iterator.
+    given = {role: case[role] for role in _ROLES if role in case}
+    given = {role: list(x) if isinstance(x, Iterator) else x for role, x in given.items()}
+    try:
+        return case | {role: as_regions(value, role, dim) for role, value in given.items()}
+    except Exception:
+        return case | given
+
+
+def _pickles(value: Any) -> bool:
+    try:
+        pickle.dumps(value)
+    except Exception:
+        return False
+    return True
 
 
 def _on_executor(
@@ -89,8 +111,14 @@ def _on_executor(
         for batch, future in zip(batches, futures, strict=True):
             # A batch that is lost as a whole runs again one by one, to spare its sound members.
             retry = future.exception() is not None and len(batch) > 1
-            for done in [submit([case]) for case in batch] if retry else [future]:
-                yield from [done.exception()] if done.exception() else done.result()
+            parts = [([case], submit([case])) for case in batch] if retry else [(batch, future)]
+            for (case, *_), done in parts:
+                if done.exception() is None:
+                    yield from done.result()
+                elif _pickles(shared | case):
+                    yield done.exception()
+                else:
+                    yield _check_one(model, shared | case)
     finally:
         for future in futures:
             future.cancel()

@@ -9,6 +9,7 @@ import pytest
 
 import ddreach as dd
 from ddreach_adapters import check_many, progress, scenarios
+from support.conversions import cdd_matrix
 from support.systems import METHODS, box, random_system
 
 SYSTEM = random_system(np.random.default_rng(0), radius=0.5)
@@ -57,7 +58,20 @@ def test_a_scenario_that_cannot_travel_spares_its_batch(monkeypatch):
             SYSTEM.fit(), [[0, 0], lambda: 0, [9, 0]], [0], 1, unsafe=UNSAFE, executor=executor
         )
     assert (found[0].verdict, found[2].verdict) == ("safe", "counterexample")
-    assert isinstance(found[1], Exception)
+    assert "`initial` must be a Zonotope" in str(found[1])
+
+
+def test_foreign_sets_in_a_scenario_give_the_serial_results():
+    def cases():
+        wall = cdd_matrix([[-8, 1, 0]], "H")
+        regions = [{"unsafe": wall}, {"safe": iter([wall])}, {"unsafe": cdd_matrix([[1, 1]], None)}]
+        return [{"initial": [9, 0]} | each for each in regions] + [{"initial": wall}]
+
+    serial = check_many(SYSTEM.fit(), cases(), [0], 0, unsafe=UNSAFE)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
+        found = check_many(SYSTEM.fit(), cases(), [0], 0, unsafe=UNSAFE, executor=executor)
+    assert [*map(essence, found)] == [*map(essence, serial)]
+    assert [type(each) for each in found] == [dd.Report] * 2 + [dd.DDReachError] * 2
 
 
 def test_a_dask_cluster_gives_the_serial_results():
