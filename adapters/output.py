@@ -21,11 +21,15 @@ def require_writable(path: Path, inputs: Iterable[Path] = ()) -> None:
             )
         if path.exists() and not path.is_file():
             raise DDReachError(f"{path} is not a regular file. Choose another name.")
-        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        folder = next(parent for parent in path.absolute().parents if os.path.lexists(parent))
     except (OSError, ValueError) as error:
         if isinstance(error, DDReachError):
             raise
         raise DDReachError(f"Cannot write {path}: {error}. Choose another name.") from None
+    if not os.path.exists(folder):
+        raise DDReachError(
+            f"Cannot write {path}: {folder} is a link that leads nowhere. Choose another place."
+        )
     if not folder.is_dir():
         raise DDReachError(f"Cannot write {path}: {folder} is a file. Choose another place.")
 

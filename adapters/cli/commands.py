@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import io
-import os
 import sys
 from collections.abc import Sequence
 
@@ -12,10 +10,7 @@ import ddreach as dd
 from ddreach.text import printable
 
 from ..progress import showing_progress
-from . import inspect, verify
-
-_BAD_INPUT = 2
-_BROKEN_PIPE = 141
+from . import FAILED, inspect, verify
 
 _COMMANDS = {
     "verify": (verify, "prove a problem safe, or find a run that is not"),
@@ -26,22 +21,14 @@ _STATUSES = "Exit status: 0 safe or done, 2 bad input, 3 counterexample, 4 incon
 
 
 def run(argv: Sequence[str] | None = None) -> int:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
     try:
         args = _parser().parse_args(argv)
         with showing_progress():
             status: int = _COMMANDS[args.command][0].run(args)
-        sys.stdout.flush()
     except dd.DDReachError as error:
         return _fail(str(error))
     except MemoryError:
         return _fail("Out of memory. Use a part of the log, fewer steps or a lower `max_order`.")
-    except BrokenPipeError:
-        # Python flushes once more on exit, which would print a second error.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return _BROKEN_PIPE
     except OSError as error:
         return _fail(str(error))
     return status
@@ -49,7 +36,7 @@ def run(argv: Sequence[str] | None = None) -> int:
 
 def _fail(message: str) -> int:
     print(f"ddreach: {printable(message)}", file=sys.stderr)
-    return _BAD_INPUT
+    return FAILED
 
 
 def _parser() -> argparse.ArgumentParser:

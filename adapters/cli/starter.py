@@ -100,9 +100,9 @@ def write_starter(
 
 def _relative(file: Path, folder: Path) -> str:
     # ".." leads to the parent of where a link points, so both folders are resolved.
-    target = file.parent.resolve() / file.name
+    target = Path(os.path.realpath(file.parent)) / file.name
     try:
-        return Path(os.path.relpath(target, folder.resolve())).as_posix()
+        return Path(os.path.relpath(target, os.path.realpath(folder))).as_posix()
     except ValueError:  # another drive
         return target.as_posix()
 
