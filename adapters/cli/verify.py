@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import sys
 from dataclasses import replace
+from os.path import realpath
 from pathlib import Path
 
 import ddreach as dd
@@ -48,7 +49,7 @@ def _path(text: str) -> Path:
 def run(args: argparse.Namespace) -> int:
     if args.plot:
         picture_format(args.plot)
-        if args.export and args.export.resolve().is_relative_to(args.plot.resolve()):
+        if args.export and Path(realpath(args.export)).is_relative_to(realpath(args.plot)):
             raise dd.DDReachError("--export needs the name of --plot as a folder. Choose another.")
     problem = load_problem(args.file)
     verifying = args.command == "verify"
@@ -65,6 +66,7 @@ def run(args: argparse.Namespace) -> int:
     validation, warnings = (
         validate_on_holdout(problem) if model.basis == "empirical" else (None, [])
     )
+    warnings += problem.warnings
     try:
         sets = dd.reach(
             model, problem.initial, problem.inputs, len(problem.inputs), problem.max_order

@@ -15,6 +15,8 @@ from ddreach.text import printable
 
 PathLike = str | os.PathLike[str]
 
+GUESSED = "cp1252"  # Notepad's "ANSI"
+
 
 def as_path(value: Any, name: str) -> Path:
     if not isinstance(value, str | os.PathLike) or not os.fspath(value) or "\0" in str(value):
@@ -37,18 +39,21 @@ def read_text(path: Path) -> str:
     if not path.is_file():
         raise DDReachError("There is no such file. Check the path.")
     content = path.read_bytes()
-    # Without a mark, UTF-16 shows in the zero byte of its first character.
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif 0 in content[:2]:
-        encoding = "utf-16-le" if content[0] else "utf-16-be"
-    else:
-        try:
-            return content.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            encoding = "cp1252"  # Notepad's "ANSI"
     # A wrong guess can only show in a comment or a name, and a wrong name matches nothing.
-    return content.decode(encoding, errors="replace")
+    return content.decode(encoding_of(content), errors="replace")
+
+
+def encoding_of(content: bytes) -> str:
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    # Without a mark, UTF-16 shows in the zero byte of its first character.
+    if 0 in content[:2]:
+        return "utf-16-le" if content[0] else "utf-16-be"
+    try:
+        content.decode()
+    except UnicodeDecodeError:
+        return GUESSED
+    return "utf-8-sig"
 
 
 def read_json(path: Path) -> Any:

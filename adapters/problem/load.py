@@ -8,7 +8,7 @@ import re
 import tomllib
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ from ddreach.reachability import inputs_by_step, require_room
 from ..files.text import naming, read_text
 from ..logs import find_files, read_log
 from . import sets
+from .encoding import doubting_the_encoding
 from .table import Table
 
 _FITS: dict[str, Callable[..., Any]] = {
@@ -43,6 +44,7 @@ class Problem:
     unsafe: list[dd.Region]
     safe: list[dd.Region]
     files: list[Path]  # everything that was read, and must never be overwritten
+    warnings: tuple[str, ...] = ()
 
     def fit(self, data: dd.Trajectories) -> FittedModel:
         with Table({}, "[model]", ()).blamed():
@@ -51,12 +53,13 @@ class Problem:
 
 def load_problem(path: Path) -> Problem:
     with naming(path):
-        return _problem(_document(path), path)
+        if path.is_file() and path.stat().st_size > _MAX_BYTES:
+            raise dd.DDReachError("This is too large for a problem file. Is it the log?")
+        with doubting_the_encoding(path) as doubts:
+            return replace(_problem(_document(path), path), warnings=doubts)
 
 
 def _document(path: Path) -> dict[str, Any]:
-    if path.is_file() and path.stat().st_size > _MAX_BYTES:
-        raise dd.DDReachError("This is too large for a problem file. Is it the log?")
     text = re.sub(r"\r+\n|\r", "\n", read_text(path)).rstrip("\x1a")
     try:
         return tomllib.loads(text)
