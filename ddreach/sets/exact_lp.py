@@ -70,7 +70,7 @@ def _guess(A: Array, b: Array, direction: Array) -> tuple[Array | None, Mask]:
     with np.errstate(all="ignore"):
         units = positive(np.abs(A).max(axis=0))
         scale = positive(lengths(A / units, 1))
-        size = positive(np.median(np.abs(b) / scale))
+        size = np.median(np.abs(b) / scale) or 1.0
         rows, bounds = A / units / scale[:, None], b / scale / size
         cost = direction / units
         if not (np.isfinite(cost).all() and np.isfinite(bounds).all()):
