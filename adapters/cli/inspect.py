@@ -33,14 +33,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--time", metavar="COLUMN", help='default: what looks like a clock; "" for none')
     add("--run", metavar="COLUMN", help="the column that tells runs apart")
     add("--leave-out", **several, metavar="ROWS", help='57, 120-135 or "rig.csv, line 57"')
+    add("--period", type=float, metavar="TIME", help="put all signals on a grid with this step")
     add = parser.add_argument_group("reading, needed only where a file is ambiguous").add_argument
     add("--input-files", **several, metavar="LOG", help="the inputs, one file for each LOG")
     add("--sheet", help="the sheet of a workbook")
-    add("--variable", help="the matrix of a .mat or .npz file")
+    add("--variable", help="the matrix of a .mat, .npz or HDF5 file")
     add("--transpose", action=argparse.BooleanOptionalAction, help="columns are time steps")
     add("--header-line", type=int, metavar="N", help="the line of names, from 1; 0 for none")
     add("--delimiter", metavar="SIGN", help="one sign, or tab or blanks")
     add("--decimal", metavar="MARK", help="the decimal mark: a point or a comma")
+    add("--time-format", metavar="FORMAT", help='such as "%%d/%%m/%%Y %%H:%%M"')
     add("--encoding", help="such as cp1251")
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object")

@@ -22,6 +22,9 @@ _DRIFT = 0.11
 # Fewer steps than this say little about their period and their jitter.
 TELLING = 5
 
+# Steps to draw from a long log. Every k-th would be misled by a pattern.
+_ENOUGH = 20_000
+
 
 @dataclass
 class Period:
@@ -48,6 +51,8 @@ def find_period(steps: Array) -> float:
     forward = steps[(steps > 0) & np.isfinite(steps)]
     if not len(forward):
         return np.nan
+    if len(forward) > _ENOUGH:
+        forward = np.random.default_rng(0).choice(forward, _ENOUGH)
     middle = np.quantile(forward, 0.5, method="lower")
     # The median can lie at one end of the jitter, so average the middle half of what is near it.
     near = np.sort(forward[(forward >= middle / 1.6) & (forward / 1.6 <= middle)])
@@ -68,17 +73,16 @@ def faults(steps: Array, period: float) -> dict[str, Mask]:
     }
 
 
-def require_regular(
+def require_forward(
     starts: Array, steps: Array, repeats: Mask, period: float, place: Callable[[int], str]
 ) -> None:
-    """Refuse a clock with so many faults that even its regular steps cannot be trusted.
+    """Refuse a clock that mostly stands still or goes back.
 
     ``repeats`` marks a time that is repeated with other values.
     """
-    _, back, _, long, short = faults(steps, period).values()
-    forward = int((steps > 0).sum())
+    back, forward = steps < 0, np.count_nonzero(steps > 0)
     # Runs with clocks of their own, taken in turns, restart a little later each time.
-    creep = np.diff((starts + steps)[back])
+    creep = np.diff(starts[back] + steps[back])
     turns = len(creep) >= 4 and bool(
         ((creep > 0) & (creep < (1 - TOLERANCE) * period)).mean() > 0.9
     )
@@ -94,12 +98,18 @@ def require_regular(
             f"{place(int(np.argmax(back)))}: the time goes back here and in most rows. Sort the "
             "log from old to new, or check that `time` names the right column."
         )
+
+
+def require_regular(steps: Array, period: float, place: Callable[[int], str]) -> None:
+    """Refuse a clock with so many faults that even its regular steps cannot be trusted."""
+    *_, long, short = faults(steps, period).values()
+    forward = np.count_nonzero(steps > 0)
     if long.sum() + short.sum() > forward / 2 or short.sum() > max(2, forward / 10):
         first = int(np.argmax(long | short))
         raise DDReachError(
-            f"{place(first)}: the time step is {steps[first]:.4g}, and {(long | short).sum():,} of "
-            f"{forward:,} steps are far from the typical {period:.4g}, so the log has no single "
-            "sampling period. Resample it, or keep a part that has one."
+            f"{place(first)}: the time step is {steps[first]:.6g}, and {(long | short).sum():,} of "
+            f"{forward:,} steps are far from the typical {period:.6g}, so the log has no single "
+            "sampling period. Set `period` to put it on a grid, or keep a part that has one."
         )
 
 
@@ -132,5 +142,5 @@ def require_same(periods: Sequence[Period], leeway: float = _SAME_PERIOD) -> Non
     if slow.mean - slow.doubt(jitter) > (fast.mean + fast.doubt(jitter)) * (1 + leeway):
         raise DDReachError(
             f"The sampling period is {fast}, but {slow}. One model needs one period, in one unit: "
-            "resample the logs, or analyse them apart."
+            "set `period`, or analyse the logs apart."
         )

@@ -11,7 +11,8 @@ import numpy as np
 from ddreach import DDReachError
 from ddreach.arrays import Array
 
-from .cells import SHEET_ERROR, is_missing, is_value, marks, number, seconds
+from .cells import SHEET_ERROR, is_missing, is_value, marks, number
+from .dates import Stamps
 from .notes import quoted
 
 Role = Literal["number", "time", "label"]
@@ -25,12 +26,17 @@ class Column:
     A column that is only looked at, not ``needed``, keeps its fault instead of raising it.
     """
 
-    def __init__(self, index: int, role: Role, *, needed: bool = True) -> None:
+    def __init__(
+        self, index: int, role: Role, *, needed: bool = True, form: str | None = None
+    ) -> None:
         self.index, self.role, self.needed = index, role, needed
         self.labels: dict[str, int] = {}
-        self.dated = False
+        self.stamps = Stamps(form)
+        self.dated = bool(form)
+        self.started = False  # whether it has had a value
         self.fault: str | None = None
         self.mixed = False  # whether the fault is among numbers
+        self.numerals = False  # whether the faulty cell has digits
         self.mark: str | None = None
         self.usual_mark: str | None = None  # what the other columns use
         self.guessed_mark = False
@@ -41,30 +47,42 @@ class Column:
         if self.fault:
             return
         try:
-            array = isinstance(cells, np.ndarray)
-            block = self._from_array(cells) if array else self._from_text(cells)
-            if self.role != "label" and (infinite := np.isinf(block)).any():
-                raise _BadCell(int(np.argwhere(infinite)[0, 0]), "is not a finite number")
-            self._blocks.append(block)
-        except _BadCell as bad:
+            self.append(self.converted(cells))
+        except BadCell as bad:
             row, cause = bad.args
-            self.fault = f"{place(row)}: {_explained(str(cells[row]).strip(), cause)}"
+            cell = str(cells[row]).strip()
+            self.fault = f"{place(row)}: {_explained(cell, cause, self.role)}"
             self.mixed = bool(self._blocks) or any(is_value(str(cell)) for cell in cells[:100])
+            self.numerals = any(map(str.isdigit, cell))
             if self.needed:
                 raise DDReachError(self.fault) from None
 
-    def values(self) -> Array:
-        if len(self._blocks) != 1 or self._blocks[0].ndim > 1:
-            self._blocks = [self._joined()]
-        return self._blocks[0]
+    def converted(self, cells: Any) -> Array:
+        """Return floats, or for dates what ``Stamps.split`` gives. Raise BadCell."""
+        block = self._from_array(cells) if isinstance(cells, np.ndarray) else self._from_text(cells)
+        if self.role != "label" and (infinite := np.isinf(block)).any():
+            raise BadCell(int(np.argwhere(infinite)[0, 0]), "is not a finite number")
+        return block
 
-    def _joined(self) -> Array:
-        if all(block.ndim == 1 for block in self._blocks):
-            return np.concatenate([np.zeros(0), *self._blocks])
-        both = np.concatenate([np.broadcast_to(b.T, (2, len(b))) for b in self._blocks], axis=1)
-        # 01/02 and 02/02 are a day apart or a month. Samples follow closely, so take the order in
-        # which every date exists and the log is shortest.
-        return min(both, key=lambda t: (np.isnan(t).sum(), np.nansum(np.abs(np.diff(t))))).copy()
+    def append(self, block: Array) -> None:
+        self.started = self.started or bool(
+            np.isfinite(block if block.ndim == 1 else block[:, 1]).any()
+        )
+        self._blocks.append(block)
+
+    def fill(self, values: Array) -> None:
+        self._blocks = [values]
+
+    def values(self) -> Array:
+        if any(block.ndim > 1 for block in self._blocks):
+            # Blocks of floats before the first date hold nothing but NaN.
+            pairs = [
+                b if b.ndim > 1 else np.column_stack([np.zeros(len(b)), b]) for b in self._blocks
+            ]
+            self.fill(self.stamps.seconds(np.concatenate(pairs)))
+        elif len(self._blocks) != 1:
+            self.fill(np.concatenate([np.zeros(0), *self._blocks]))
+        return self._blocks[0]
 
     def _from_array(self, cells: Any) -> Array:
         if cells.dtype.kind in "mM" and self.role == "time":
@@ -72,6 +90,8 @@ class Column:
             zero = np.zeros((), cells.dtype)
             with suppress(TypeError):  # months and years have no length in seconds
                 return (cells - zero) / np.timedelta64(1, "s")
+        if cells.dtype.kind in "biuf" and self.stamps.form:
+            return self._from_text([str(cell).removesuffix(".0") for cell in cells.tolist()])
         if cells.dtype.kind in "biuf":
             with np.errstate(over="ignore", invalid="ignore"):
                 if self.role != "label":
@@ -85,11 +105,17 @@ class Column:
         if self.role == "label":
             codes = {cell: self._code(cell) for cell in dict.fromkeys(cells)}
             return np.array([codes[cell] for cell in cells], dtype=float)
-        if self.role == "time" and not any(np.isfinite(block).any() for block in self._blocks):
-            first = next((cell for cell in cells if not is_missing(cell)), "")
-            self.dated = is_value(first) and not marks(first)
+        if self.role == "time" and not (self.started or self.stamps.form):
+            first = next((cell.strip() for cell in cells if not is_missing(cell)), "")
+            self.dated = not marks(first) and self.stamps.can_read(first)
         if self.dated:
-            return _each(seconds, cells, "is not a date or a time of day")
+            form = self.stamps.form
+            cause = (
+                f"does not fit the `time_format` {form!r}"
+                if form
+                else "is not a date or a time of day"
+            )
+            return _each(self._stamp, cells, cause).reshape(-1, 2)
         text = "\n".join(cells)
         self.mark = self.mark or self._find_mark(cells, text)
         mark = self.mark or "."
@@ -101,6 +127,9 @@ class Column:
                 return np.fromiter(map(float, filled), float, len(filled))
         what = "a number or a date" if self.role == "time" else "a number"
         return _each(lambda cell: number(cell, mark), cells, f"is not {what}")
+
+    def _stamp(self, cell: str) -> tuple[float, float]:
+        return (0, np.nan) if is_missing(cell) else self.stamps.split(cell.strip())
 
     def _code(self, cell: str) -> float:
         if is_missing(cell):
@@ -124,10 +153,10 @@ class Column:
             self.guessed_mark = True
             return ","
         readings = " or ".join(f"{number(cells[doubtful], mark):.15g}" for mark in ".,")
-        raise _BadCell(doubtful, f'may be {readings}. Set `decimal` to "." or ","')
+        raise BadCell(doubtful, f'may be {readings}. Set `decimal` to "." or ","')
 
 
-class _BadCell(Exception):
+class BadCell(Exception):
     """A row of a block, and what is wrong with its cell."""
 
 
@@ -146,11 +175,11 @@ def _each(read: Callable[[str], Any], cells: Sequence[str], cause: str) -> Array
         for cell in cells:
             values.append(read(cell))
     except ValueError:
-        raise _BadCell(len(values), cause) from None
+        raise BadCell(len(values), cause) from None
     return np.array(values, dtype=float)
 
 
-def _explained(cell: str, cause: str) -> str:
+def _explained(cell: str, cause: str, role: Role) -> str:
     if cell == UNCOMPUTED:
         return "the formula has no stored value. Open the workbook in a spreadsheet, and save it."
     if "`" in cause:
@@ -158,4 +187,6 @@ def _explained(cell: str, cause: str) -> str:
     if marks(cell) and "finite" not in cause and "time of day" not in cause:
         return f"{quoted(cell)} has another decimal mark than its column. Use one mark throughout."
     cause = "is a spreadsheet's error" if SHEET_ERROR.match(cell) else cause
+    if role == "time" and "date" in cause:
+        return f"{quoted(cell)} {cause}. Correct the cell, or say how to read it in `time_format`."
     return f"{quoted(cell)} {cause}. Correct the cell, or empty it to leave it out."

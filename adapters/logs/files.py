@@ -44,14 +44,14 @@ def _matches(pattern: Any, base: Path) -> list[Path]:
     # Excel keeps a lock file, ~$name.xlsx, beside a workbook while it is open.
     found = [base / name for name in names if not Path(name).name.startswith("~$")]
     if found := [match for match in found if match.is_file()]:
-        return sorted(found, key=_natural)
+        return sorted(found, key=lambda path: natural(path.as_posix()))
     cause = "No file matches" if re.search(r"[*?[]", text) else "There is no file"
     raise DDReachError(f"{cause} {shown}. Check the name, and the folder that it is relative to.")
 
 
-def _natural(path: Path) -> tuple[list[int | str], str]:
-    pieces = enumerate(re.split(r"([0-9]+)", path.as_posix()))
-    return [int(piece) if place % 2 else piece.casefold() for place, piece in pieces], str(path)
+def natural(name: str) -> tuple[list[int | str], str]:
+    pieces = enumerate(re.split(r"([0-9]+)", name))
+    return [int(piece) if place % 2 else piece.casefold() for place, piece in pieces], name
 
 
 def pair_files(state_files: Sequence[Path], input_files: Sequence[Path]) -> list[Path]:

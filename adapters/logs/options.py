@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import io
 import numbers
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from itertools import islice
 from typing import Any
 
@@ -14,6 +16,8 @@ import numpy as np
 from ddreach import DDReachError
 from ddreach.arrays import as_count, as_flag
 from ddreach.limits import MAX_STATES, require_at_most
+
+from .dates import with_format
 
 Key = str | int
 
@@ -33,6 +37,8 @@ class Options:
     decimal: str | None = None
     encoding: str | None = None
     leave_out: Any = None  # checked by LeaveOut, which needs the logs for that
+    period: float | None = None
+    time_format: str | None = None
 
     def __post_init__(self) -> None:
         self.sheet = as_key(self.sheet, "sheet")
@@ -40,9 +46,16 @@ class Options:
             self.transpose = as_flag(self.transpose, "transpose")
         if self.header_line is not None:
             self.header_line = as_count(self.header_line, "header_line")
-        for name in ("variable", "delimiter", "decimal", "encoding"):
+        for name in ("variable", "delimiter", "decimal", "encoding", "time_format"):
             if not isinstance(value := getattr(self, name), str | None):
                 raise wrong(name, "text", value)
+        if self.period is not None:
+            real = isinstance(self.period, numbers.Real) and not isinstance(self.period, bool)
+            if not (real and 0 < self.period < 1e300):
+                raise wrong("period", "a number above 0, in the unit of the times", self.period)
+            self.period = float(self.period)
+        if self.time_format is not None:
+            _require_format(self.time_format)
         if self.decimal not in (None, ".", ","):
             raise wrong("decimal", '"." or ","', self.decimal)
         if self.delimiter is not None:
@@ -54,6 +67,16 @@ class Options:
                 io.TextIOWrapper(io.BytesIO(), self.encoding)
             except (LookupError, ValueError):
                 raise wrong("encoding", 'an encoding such as "cp1251"', self.encoding) from None
+
+
+def _require_format(form: str) -> None:
+    try:
+        with_format(datetime(2001, 2, 3, tzinfo=UTC).strftime(form), form)
+        sound = "%" in form
+    except (ValueError, re.error):
+        sound = False
+    if not sound:
+        raise wrong("time_format", 'a format of strptime, such as "%d/%m/%Y %H:%M:%S"', form)
 
 
 def wrong(argument: str, wanted: str, value: Any) -> DDReachError:

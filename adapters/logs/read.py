@@ -2,39 +2,41 @@
 
 from __future__ import annotations
 
-import sys
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ddreach import DDReachError, Trajectories
-from ddreach.arrays import Array, Indices
 from ddreach.limits import MAX_STATES, require_at_most
-from ddreach.provenance import Origin, Provenance
+from ddreach.provenance import Provenance
 from ddreach.text import printable
 from ddreach.trajectories import assembled
 
+from . import transitions
 from .clock import Period, require_same
-from .columns import Column
 from .files import FILE_ERRORS, find_files, pair_files, unreadable
-from .formats import open_tables
 from .leave_out import LeaveOut
 from .notes import Notes, quoted, some
 from .options import Key, Options, as_key, as_keys, wrong
-from .pairing import read_inputs
-from .roles import likely, single
-from .runs import NAMED, Links
-from .table import Table, folded, require_room
+from .readers import Request, is_frame, open_log
+from .runs import Part
+from .sampling import Sampling
+from .streams import Marks, Signal
+from .table import Listing, Table, folded, require_room
+
+Log = tuple[str, Any]  # what to call it, and a path or a DataFrame
 
 
 def read_log(
     paths: Any,
     states: Any,
     inputs: Any = None,
-    time: str | int | None = None,
+    time: str | int | Sequence[str | int] | None = None,
     run: str | int | None = None,
     *,
     input_files: Any = None,
@@ -46,8 +48,10 @@ def read_log(
     decimal: str | None = None,
     encoding: str | None = None,
     leave_out: Any = None,
+    period: float | None = None,
+    time_format: str | None = None,
 ) -> Trajectories:
-    """Read delimited text, .xlsx, .mat, .npy or .npz files, or DataFrames.
+    """Read logs as transitions: text, workbooks, MATLAB files and the others in docs/logs.md.
 
     No transition is formed across two files or runs, a gap in time, a restart of the clock or a
     missing value. The result's ``notes`` say what was left out and what was guessed, and one
@@ -62,7 +66,8 @@ def read_log(
         Columns, by name or by number from 0. The name of a matrix in a .mat or .npz file stands
         for all its columns.
     time
-        The column of times, as numbers in any unit or as dates. Without it, gaps go unseen.
+        The column of times, as numbers in any unit or as dates. Without it, gaps go unseen,
+        unless the format has times of its own. Give a list if signals have different columns.
     run
         The column that tells runs apart. They may be interleaved.
     input_files
@@ -85,9 +90,23 @@ def read_log(
     leave_out
         Rows not to use, by the numbers that messages give them: ``[57, "120-135"]``. With several
         logs, map each file's name to such a list, or write "rig.csv, line 57".
+    period
+        The time of one step, in the unit of the times, or in seconds for dates. All signals are put
+        on that grid: inputs are held or averaged, and states are picked or interpolated.
+    time_format
+        How times are spelt, for ``strptime``, such as "%d/%m/%Y %H:%M".
     """
     options = Options(
-        sheet, variable, transpose, header_line, delimiter, decimal, encoding, leave_out
+        sheet,
+        variable,
+        transpose,
+        header_line,
+        delimiter,
+        decimal,
+        encoding,
+        leave_out,
+        period,
+        time_format,
     )
     reader = Reader(states, inputs, time, run, options)
     data = reader.read(paths, input_files)
@@ -97,19 +116,23 @@ def read_log(
 
 
 class Reader:
-    """Collects the transitions of one table after another."""
+    """Collects the transitions of one run after another."""
 
     def __init__(self, states: Any, inputs: Any, time: Any, run: Any, options: Options) -> None:
         self.states, self.inputs = as_keys(states, "states"), as_keys(inputs, "inputs")
-        self.time, self.run = as_key(time, "time"), as_key(run, "run")
+        several = isinstance(time, list | tuple) and len(time) > 1
+        self.times = as_keys(time if several else as_key(time, "time"), "time")
+        self.run = as_key(run, "run")
         if not self.states:
             raise wrong("states", "at least one column, by name or number", states)
         self.options, self.notes = options, Notes()
-        self.periods: list[Period] = []
-        self.chosen: dict[str, list[Key]] = {}  # a key for each single column of the first table
-        self._parts: list[tuple[Array, Array, Array, Indices]] = []
-        self._origins: list[Origin] = []
+        self.chosen: dict[str, Any] = {}  # a key for each single column of the first table
+        self._marks = Marks(self.times, self.run, options, self.notes)
+        self._sampling = Sampling(self.notes)
+        self._periods: list[Period] = []
+        self._parts: list[Part] = []
         self._count = 0
+        self._timed = True  # whether the periods are from times that are named or declared
         self._units: dict[str, tuple[str, str]] = {}
         self._names: dict[str, tuple[list[str], str]] = {}
 
@@ -117,31 +140,38 @@ class Reader:
         if input_files is not None and not self.inputs:
             raise DDReachError("`input_files` needs `inputs`, the columns to take from them.")
         logs = as_logs(paths, "paths", self.notes)
-        marks = [key for key in (self.time, self.run) if key is not None]
-        keys = [*self.states, *(self.inputs if input_files is None else []), *marks]
-        partners = _partners(logs, input_files, self.notes)
-        leave_out = LeaveOut(self.options.leave_out, logs, list(filter(None, partners)))
-        for (source, log), partner in zip(logs, partners, strict=True):
-            with unreadable(source, FILE_ERRORS), np.errstate(all="ignore"):
-                tables = open_tables(log, source, self.options, keys, self.notes)
-                input_tables = self._input_tables(partner, tables)
-                leave_out.mark(source, tables)
-                if partner:
-                    leave_out.mark(partner[0], input_tables)
-                for pair in zip(tables, input_tables, strict=True):
-                    self._add(*pair)
-        period = self._common_period()
+        others = [] if input_files is None else as_logs(input_files, "input_files", self.notes)
+        self._leave_out = LeaveOut(self.options.leave_out, logs, others)
+        signals = [*self.states, *([] if others else self.inputs)]
+        groups = self._grouped(logs, signals)
+        with np.errstate(all="ignore"):
+            for group, partners in zip(groups, self._partners(groups, others), strict=True):
+                with unreadable(group[0][0], FILE_ERRORS), ExitStack() as stack:
+                    runs = self._open(group, signals, stack)
+                    input_runs = self._open(partners, self.inputs, stack) if partners else runs
+                    if len(input_runs) != len(runs):
+                        raise DDReachError(
+                            f"{partners[0][0]} in `input_files` holds {len(input_runs)} runs, and "
+                            f"its states {len(runs)}."
+                        )
+                    for pair in zip(runs, input_runs, strict=True):
+                        self._add(*pair)
+        period = self.options.period or self._common_period()
         if not self._count:
+            need = "two complete rows in succession. If signals have several rates, set `period`"
+            if self.options.period:
+                need = f"all signals for a whole `period` of {period:.6g}, in the unit of the times"
             reasons = " ".join(self.notes.sentences(warnings_only=True))
             raise DDReachError(
                 f"No transition is left in {logs[0][0]}{' or the other logs' * (len(logs) > 1)}: "
-                f"a run needs two complete rows in succession. {reasons}".strip()
+                f"a run needs {need}. {reasons}".strip()
             )
-        x, u, x_next, run_lengths = (
-            part[0] if len(part) == 1 else np.concatenate(part)
-            for part in zip(*self._parts, strict=True)
-        )
-        self._parts = []
+        return self._result(period)
+
+    def _result(self, period: float | None) -> Trajectories:
+        *tables, origins = zip(*self._parts, strict=True)
+        x, u, x_next, run_lengths = (t[0] if len(t) == 1 else np.concatenate(t) for t in tables)
+        self._parts, sampling = [], self._sampling
         state_names = _unique(self._names["states"][0], "x", [])
         keys = self.chosen["states"]
         if not any(self._names["states"][0]) and len(keys) == len(state_names):
@@ -154,27 +184,135 @@ class Reader:
             run_lengths,
             state_names=state_names,
             input_names=_unique(self._names["inputs"][0], "u", state_names),
-            notes=self.notes.sentences(),
+            notes=[*self.notes.sentences(), *map(printable, sampling.sentences())],
             period=period,
-            provenance=Provenance(tuple(self._origins)),
+            provenance=Provenance(
+                origins, tuple(sampling.assumptions()), bool(sampling.interpolated)
+            ),
         )
 
     def _common_period(self) -> float | None:
         try:
-            require_same(self.periods)
+            require_same(self._periods)
         except DDReachError as error:
-            if self.time is not None:
+            if self._timed:
                 raise
             self.notes.add("The columns that look like the time", str(error), warn=True)
             return None
-        if not self.periods:
+        if not self._periods:
             return None
-        means, counts = zip(*((period.mean, period.count) for period in self.periods), strict=True)
-        # Further digits are the rounding of the stamps.
-        return float(f"{np.average(means, weights=counts):.9g}")
+        means, counts = zip(*((period.mean, period.count) for period in self._periods), strict=True)
+        mean = float(np.average(means, weights=counts))
+        # The rounding of large stamps turns 0.1 into 0.09999998.
+        short = float(f"{mean:.3g}")
+        return short if abs(mean - short) < 1e-5 * mean else float(f"{mean:.9g}")
 
-    def _compare_units(self, table: Table, columns: list[Column]) -> None:
-        for column in (column for column in columns if column.index < len(table.units)):
+    def _open(self, group: list[Log], signals: list[Key], stack: ExitStack) -> list[Listing]:
+        """Return the runs of one log, or the one run that several hold together."""
+        keys = [*signals, *self.times, *([] if self.run is None else [self.run])]
+        opened = []
+        for source, log in group:
+            with unreadable(source, FILE_ERRORS):
+                runs = open_log(Request(log, source, self.options, keys, self.notes, stack))
+            self._leave_out.mark(source, [table for run in runs for table in run])
+            opened.append(runs)
+        source = some([source for source, _ in group], 1)
+        if len(group) == 1:
+            return [Listing(source, run) for run in opened[0]]
+        if any(len(runs) > 1 for runs in opened):
+            raise DDReachError(f"{source} are to be matched by time, so each must hold one run.")
+        self.notes.add(source, "hold different signals, and were matched by their times.")
+        return [Listing(source, [table for runs in opened for table in runs[0]])]
+
+    def _hold_all(self, group: list[Log], signals: list[Key]) -> bool:
+        """Whether logs have all the signals among them. Anything wrong shows when they are read."""
+        missing = {key for key in signals if isinstance(key, str) and not key.isdecimal()}
+        for source, log in group:
+            with unreadable(source, FILE_ERRORS), ExitStack() as stack:
+                run = open_log(Request(log, source, self.options, signals, Notes(), stack))[0]
+            missing = {key for key in missing if not Listing(source, run).named(key)}
+        return not missing
+
+    def _grouped(self, logs: list[Log], signals: list[Key]) -> list[list[Log]]:
+        """With a period, logs that each hold some of the signals are one run, or one a folder."""
+        if not self.options.period or len(logs) == 1 or self._hold_all(logs[:1], signals):
+            return [[log] for log in logs]
+        folders: dict[Any, list[Log]] = {}
+        for source, log in logs:
+            folders.setdefault(log.parent if isinstance(log, Path) else None, []).append(
+                (source, log)
+            )
+        groups = list(folders.values())
+        return groups if groups[1:] and self._hold_all(groups[0], signals) else [logs]
+
+    def _partners(self, groups: list[list[Log]], others: list[Log]) -> list[list[Log]]:
+        """Return the logs of inputs for each group of logs of states."""
+        if not others:
+            return [[] for _ in groups]
+        partners = self._grouped(others, self.inputs)
+        firsts = [[group[0][1] for group in side] for side in (groups, partners)]
+        if all(isinstance(log, Path) for side in firsts for log in side):
+            by_path = dict(zip(firsts[1], partners, strict=True))
+            return [by_path[path] for path in pair_files(*firsts)]
+        if len(partners) != len(groups):
+            raise DDReachError(
+                f"`input_files` must hold {len(groups)} logs, one for each of `paths`."
+            )
+        return partners
+
+    def _add(self, run: Listing, input_run: Listing) -> None:
+        chosen = self._columns(run, self.states, "states")
+        size = len(chosen)
+        chosen += self._columns(input_run, self.inputs, "inputs")
+        if len(set(chosen)) < len(chosen):
+            table, twice = max(chosen, key=chosen.count)
+            raise DDReachError(
+                f"`states` and `inputs` take {table.title(twice)} twice. Give each column once."
+            )
+        signals = self._marks.read(chosen, [run, input_run])
+        self._compare_units(signals)
+        states, inputs, lead = signals[:size], signals[size:], signals[0].stream
+        if lead.time and not self.times:
+            self.chosen.setdefault("time", lead.table.names[lead.time.index] or lead.time.index)
+        if self.options.period:
+            parts = transitions.on_grid(states, inputs, self.options.period, self._sampling)
+        else:
+            parts, periods = transitions.at_samples(states, inputs, self._sampling)
+            self._periods += periods
+            self._timed &= bool(lead.time)
+        self._count += sum(len(part.x) for part in parts)
+        require_room(self._count + 1, len(signals), "the logs")
+        self._parts += parts
+
+    def _columns(self, run: Listing, keys: list[Key], argument: str) -> list[tuple[Table, int]]:
+        found = [(index, key) for key in keys for index in run.find(key, argument)]
+        require_at_most(len(found), MAX_STATES, argument, "Choose fewer columns.")
+        names = [run.called(index, key) for index, key in found]
+        self.chosen.setdefault(argument, [k for key in keys for k in run.spelt(key, argument)])
+        known, source = self._names.setdefault(argument, (names, run.source))
+        # A number finds a column in any file, also in one whose columns are in another order.
+        # Matrices, though, may be called after their runs.
+        matrices = run.groups and not run.tables[0].clocks
+        clash = len(known) != len(names) or any(
+            a and b and folded(a) != folded(b) and not matrices
+            for a, b in zip(known, names, strict=True)
+        )
+        if clash:
+            raise DDReachError(
+                f"`{argument}` gives {', '.join(map(quoted, known))} in {source}, but "
+                f"{', '.join(map(quoted, names))} in {run.source}. Choose the columns by name, "
+                "and name them alike in all files."
+            )
+        if not any(known):
+            self._names[argument] = names, run.source
+        return [run.owners[index] for index, _ in found]
+
+    def _compare_units(self, signals: list[Signal]) -> None:
+        columns = [(signal.stream.table, signal.column) for signal in signals]
+        columns += [(s.stream.table, s.stream.time) for s in signals if s.stream.time]
+        for table, column in columns:
+            if column.index >= len(table.units):
+                continue
             unit = table.units[column.index].strip(" []()").replace("°", "deg")
             title = table.title(column.index)
             known, source = self._units.setdefault(folded(title), (unit, table.source))
@@ -184,135 +322,28 @@ class Reader:
                     f"{table.source}. Convert the logs to one unit, and spell it alike."
                 )
 
-    def _input_tables(self, partner: tuple[str, Any] | None, tables: list[Table]) -> list[Table]:
-        if partner is None:
-            return tables
-        source, log = partner
-        with unreadable(source, FILE_ERRORS):
-            found = open_tables(log, source, self.options, self.inputs, self.notes)
-        if len(found) != len(tables):
-            raise DDReachError(
-                f"{source} in `input_files` holds {len(found)} runs, and its states {len(tables)}."
-            )
-        return found
 
-    def _add(self, table: Table, input_table: Table) -> None:
-        states = self._columns(table, self.states, "states")
-        inputs = self._columns(input_table, self.inputs, "inputs")
-        own = states + inputs if input_table is table else states
-        for columns, holder in ((own, table), (inputs, input_table)):
-            _require_distinct(columns, holder)
-        time = single(table, self.time, "time", "time")
-        run = single(table, self.run, "run", "label")
-        taken = [column.index for column in (*own, time, run) if column]
-        unnamed_time = None if time else likely(table, "time", taken)
-        unnamed_run = None if run else likely(table, "run", taken)
-        count = table.read([*own, *filter(None, (time, run, unnamed_time, unnamed_run))])
-        self._compare_units(table, own)
-        if unnamed_time and unnamed_time.fault:
-            if unnamed_time.mixed:
-                fault = unnamed_time.fault.partition(" Correct")[0]
-                text = f"{fault} The row was used all the same: remove it if it is a total."
-                self.notes.add("A column that looks like the time", text, warn=True)
-            unnamed_time = None
-        x = _stacked(states, table, count)
-        if input_table is table:
-            u = _stacked(inputs, table, count)
-        else:
-            u = read_inputs(input_table, inputs, table, count, time or unnamed_time, run)
-            unwanted = np.flatnonzero(input_table.unwanted(len(inputs[0].values())))
-            self.notes.left_out("row", NAMED, unwanted, input_table.place)
-        links = Links(table, count, run, self.notes)
-        if time:
-            _stacked([time], table, count)
-            links.cut_by_clock(time, x)
-        else:
-            links.cut_without_clock(unnamed_time)
-        links.cut_at_missing(x, u)
-        if unnamed_run:
-            links.check_unnamed_run(unnamed_run)
-        before, after = links.before[links.kept], links.after[links.kept]
-        if count < 2:
-            self.notes.add(table.source, "was left out: it has fewer than two rows.", warn=True)
-        self._count += len(before)
-        require_room(self._count + 1, x.shape[1] + u.shape[1], "the logs")
-        if len(before):
-            starts = np.flatnonzero(before[1:] != after[:-1]) + 1
-            lengths = np.diff(starts, prepend=0, append=len(before))
-            self._parts.append((x[before], u[before], x[after], lengths))
-            self._origins.append(table.origin(before, after))
-        self.periods += links.periods
-
-    def _columns(self, table: Table, keys: list[Key], argument: str) -> list[Column]:
-        indices = [index for key in keys for index in table.find(key, argument)]
-        require_at_most(len(indices), MAX_STATES, argument, "Choose fewer columns.")
-        names = [table.names[index] for index in indices]
-        self.chosen.setdefault(argument, [k for key in keys for k in table.spelt(key, argument)])
-        known, source = self._names.setdefault(argument, (names, table.source))
-        # A number finds a column in any file, also in one whose columns are in another order.
-        clash = len(known) != len(names) or any(
-            a and b and folded(a) != folded(b) and not table.groups
-            for a, b in zip(known, names, strict=True)
-        )
-        if clash:
-            raise DDReachError(
-                f"`{argument}` gives {', '.join(map(quoted, known))} in {source}, but "
-                f"{', '.join(map(quoted, names))} in {table.source}. Choose the columns by name, "
-                "and name them alike in all files."
-            )
-        if not any(known):
-            self._names[argument] = names, table.source
-        return [Column(index, "number") for index in indices]
-
-
-def as_logs(value: Any, argument: str, notes: Notes) -> list[tuple[str, Any]]:
+def as_logs(value: Any, argument: str, notes: Notes) -> list[Log]:
     """Return each file or DataFrame once, with what to call it."""
     several = isinstance(value, Sequence | Iterator) and not isinstance(value, str | bytes)
+    several = several and not is_frame(value)
     items = list(value) if several else [value]
-    frame = getattr(sys.modules.get("pandas"), "DataFrame", ())
-    if not items or not all(isinstance(i, (str, frame)) or hasattr(i, "__fspath__") for i in items):
+    if not items or not all(isinstance(i, str | PathLike) or is_frame(i) for i in items):
         raise wrong(argument, "a path, a glob or a DataFrame, or a list of them", value)
-    logs: dict[Any, tuple[str, Any]] = {}
+    logs: dict[Any, Log] = {}
     for index, item in enumerate(items):
-        for log in [item] if isinstance(item, frame) else find_files(item):
+        for log in [item] if is_frame(item) else find_files(item):
             if isinstance(log, Path):
                 source, status = printable(str(log)), log.stat()
                 identity: Any = (status.st_dev, status.st_ino or log.resolve())
             else:
-                source = f"DataFrame {index} of `{argument}`" if several else "the DataFrame"
+                alone = not several and argument != "input_files"
+                source = "the DataFrame" if alone else f"DataFrame {index} of `{argument}`"
                 identity = id(log)
             if identity in logs:
                 notes.add(source, "is named twice, and was read once.")
             logs.setdefault(identity, (source, log))
     return list(logs.values())
-
-
-def _partners(logs: list[tuple[str, Any]], input_files: Any, notes: Notes) -> Sequence[Any]:
-    if input_files is None:
-        return [None] * len(logs)
-    partners = as_logs(input_files, "input_files", notes)
-    if all(isinstance(log, Path) for _, log in logs + partners):
-        files = pair_files([log for _, log in logs], [log for _, log in partners])
-        return [(printable(str(file)), file) for file in files]
-    if len(partners) != len(logs):
-        raise DDReachError(f"`input_files` must hold {len(logs)} logs, one for each of `paths`.")
-    return partners
-
-
-def _require_distinct(columns: list[Column], table: Table) -> None:
-    indices = [column.index for column in columns]
-    if len(set(indices)) < len(indices):
-        twice = table.title(max(indices, key=indices.count))
-        raise DDReachError(f"`states` and `inputs` take {twice} twice. Give each column once.")
-
-
-def _stacked(columns: list[Column], table: Table, count: int) -> Array:
-    for column in columns:
-        if count > 1 and np.isnan(column.values()).all():
-            raise DDReachError(
-                f"{table.source}, {table.title(column.index)} has no values. Choose another."
-            )
-    return np.column_stack([np.zeros((count, 0)), *(column.values() for column in columns)])
 
 
 def _unique(names: list[str], letter: str, taken: list[str]) -> list[str]:

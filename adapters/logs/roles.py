@@ -1,37 +1,126 @@
-"""The columns of times and of run labels: named by the user, or evident from their names."""
+"""Columns of times and of run labels that nobody has named: evident from names or values."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection
 
-from ddreach.text import printable
+import numpy as np
 
-from .columns import Column, Role
-from .options import Key, wrong
+from ddreach.arrays import Array
+
+from . import clock
+from .columns import Column
+from .dates import DAY
 from .table import Table
 
-_USUAL_NAMES = {
+_TIME = re.compile(
     # A capital T is a temperature.
-    "time": r"(?:t|(?i:time|time[ _]?stamp|date[ _]?time|date|zeit|epoch|elapsed|millis|seconds))"
-    r"(?:[ _/]*[(\[].*|[ _/]+(?i:[mµun]?s|secs?|seconds|min|utc))?|(?i:time)_\w+",
-    "run": r"(?i:(?:run|trial|episode|experiment|traj(?:ectory)?|track|batch)[ _]?(?:id|no)?|id)",
-}
+    r"[~_]*(?:t|tout|(?i:time|time[ _]?stamps?|date[ _/]?time|date|zeit|epoch|elapsed|millis"
+    r"|seconds|x_value|rosbagtimestamp|(?:test|total|elapsed)[ _]?time))"
+    r"(?:[ _/]*[(\[].*|[ _/]+(?i:[mµun]?s|secs?|seconds|min|h|utc))?|(?i:time)_\w+"
+)
+_RUN = re.compile(
+    r"(?i:(?:run|trial|episode|experiment|traj(?:ectory)?|track|batch)[ _]?(?:id|no)?|id)"
+)
+_TIMELIKE = re.compile(r"(?i)time|stamp|clock|tick|zeit|\bsec|[(\[/_ ][mµun]?s[)\]]?$")
+_SECONDS = re.compile(r"(.*[./_]|)secs?")
+
+# Columns whose values are looked at, besides those with a telling name; and clocks to follow.
+_LOOKED_AT, _FOLLOWED = 64, 4
 
 
-def single(table: Table, key: Key | None, argument: str, role: Role) -> Column | None:
-    if key is None:
-        return None
-    if len(found := table.find(key, argument)) > 1:
-        raise wrong(argument, f'one column, such as "{printable(table.names[found[0]])}"', key)
-    return Column(found[0], role)
+def is_time_name(name: str) -> bool:
+    return bool(_TIME.fullmatch(name))
 
 
-def likely(table: Table, argument: str, taken: Sequence[int]) -> Column | None:
-    """Return a column that by its name is the ``time`` or the ``run``."""
+def _free(table: Table, taken: Collection[int]) -> list[tuple[int, str]]:
+    """Return the other columns, with the last part of each name."""
+    names = [re.split(r"[./](?=[^\W\d]\w*$)", n)[-1] if table.nested else n for n in table.names]
+    return [(index, name) for index, name in enumerate(names) if index not in taken]
+
+
+def likely_run(table: Table, taken: Collection[int]) -> int | None:
+    return next((index for index, name in _free(table, taken) if _RUN.fullmatch(name)), None)
+
+
+def likely_time(table: Table, taken: Collection[int]) -> int | None:
+    """Return the column that by its name is the time, or else one of dates."""
     # Beside a time of day, a date alone is not the clock.
-    for index, name in sorted(enumerate(table.names), key=lambda pair: pair[1].lower() == "date"):
-        dated = argument == "time" and table.arrays and table.arrays[index].dtype.kind in "mM"
-        if index not in taken and (dated or re.fullmatch(_USUAL_NAMES[argument], name)):
-            return Column(index, "time" if argument == "time" else "label", needed=False)
+    free = sorted(_free(table, taken), key=lambda pair: pair[1].lower() == "date")
+    for index, name in free:
+        if is_time_name(name) or is_time_name(table.names[index]):
+            return index
+    dated = (index for index, _ in free[:_LOOKED_AT] if _dates(table, index) is not None)
+    return next(dated, None)
+
+
+def possible_clocks(table: Table, taken: Collection[int]) -> list[int]:
+    """Return columns whose first values advance like a clock, whatever they are called."""
+    free = _free(table, taken)
+    hinted = [index for index, name in free if _TIMELIKE.search(name)][:_LOOKED_AT]
+    found = []
+    for index in dict.fromkeys([*hinted, *(index for index, _ in free[:_LOOKED_AT])]):
+        column = _first_values(table, index)
+        if not column.fault and advances(np.diff(column.values()), loosely=index in hinted):
+            found.append(index)
+    return found[:_FOLLOWED]
+
+
+def has_time_word(name: str) -> bool:
+    return bool(_TIMELIKE.search(name))
+
+
+def advances(steps: Array, *, loosely: bool = False) -> bool:
+    """Whether steps are those of a clock. A telling name excuses uneven and coarse ones."""
+    steps = steps[~np.isnan(steps)]
+    if loosely:
+        return bool((steps > 0).sum() > max(1, 2 * (steps < 0).sum()))
+    period = clock.find_period(steps)
+    even = int(clock.regular(steps, period).sum())
+    # A short log may have many gaps. Its other steps are then the same to the last digit.
+    exact = 0 if (steps < 0).any() else int((np.abs(steps - period) <= 1e-6 * period).sum())
+    return even >= max(3, 0.8 * len(steps)) or exact >= max(3, 0.6 * len(steps))
+
+
+def other_half(
+    table: Table, index: int, taken: Collection[int], form: str | None
+) -> tuple[int, float] | None:
+    """Return the column that completes a time, and its unit in that time's.
+
+    A time of day needs its date, a date its time of day, and ROS's seconds their nanoseconds.
+    """
+    free = _free(table, [*taken, index])
+    if match := _SECONDS.fullmatch(table.names[index]):
+        names = [match[1] + word for word in ("nsec", "nsecs", "nanosec")]
+        return next(((other, 1e-9) for other, _ in free if table.names[other] in names), None)
+    if (half := _half(table, index, form)) is None:
+        return None
+    for other, _ in sorted(free, key=lambda pair: abs(pair[0] - index))[:_LOOKED_AT]:
+        # Away from the date, a time of day may be a time since some start.
+        near = abs(other - index) == 1 or "dat" in table.names[other].lower()
+        if near and _half(table, other) not in (None, half):
+            return other, 1.0
     return None
+
+
+def _half(table: Table, index: int, form: str | None = None) -> str | None:
+    if (seconds := _dates(table, index, form)) is None:
+        return None
+    if np.abs(seconds).max() <= DAY:
+        return "time of day"
+    return None if (seconds % DAY).any() else "date"
+
+
+def _dates(table: Table, index: int, form: str | None = None) -> Array | None:
+    column = _first_values(table, index, form)
+    if column.fault or not column.dated:
+        return None
+    seconds = column.values()[~np.isnan(column.values())]
+    return seconds if len(seconds) else None
+
+
+def _first_values(table: Table, index: int, form: str | None = None) -> Column:
+    column = Column(index, "time", needed=False, form=form)
+    table.read_first(column)
+    return column

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ddreach import DDReachError
 from ddreach.arrays import Array, Indices, Mask
+from ddreach.provenance import Origin
 from ddreach.text import plural
 
-from . import clock
+from . import clock, roles
 from .columns import Column
-from .notes import Notes, quoted
-from .table import Table
+from .notes import Notes
+from .streams import Stream
 
 # Runs that take turns do so every few rows. After longer stretches, a label is being used again.
 _LONG_STRETCH = 5
@@ -22,48 +24,82 @@ _LONG_STRETCH = 5
 # of the others shows the usual jitter.
 _EXTREMES = 30
 
-NAMED = "that `leave_out` names"
+# Steps this far from the period get a note; and one this many periods long is a jump.
+_NOTABLE, _JUMP = 0.105, 1.5
+
+
+class Part(NamedTuple):
+    """Some transitions, and the lengths of their runs."""
+
+    x: Array
+    u: Array
+    x_next: Array
+    run_lengths: Indices
+    origin: Origin
 
 
 class Links:
-    """Each row with the next row of its run, less the pairs that were cut."""
+    """Each row with the next row of its run, less the pairs that were cut.
 
-    def __init__(self, table: Table, count: int, run: Column | None, notes: Notes) -> None:
-        self.table, self.run, self.notes = table, run, notes
-        self.labels = run.values() if run else np.zeros(count)
-        order = np.argsort(self.labels, kind="stable")
-        same = self.labels[order[:-1]] == self.labels[order[1:]]
-        self.before: Indices = order[:-1][same]
-        self.after: Indices = order[1:][same]
-        self.kept: Mask = np.ones(len(self.before), dtype=bool)
-        self.periods: list[clock.Period] = []
-        self.unlabelled = np.flatnonzero(np.isnan(self.labels))
+    If only some rows are ``sampled``, the others are passed over.
+    """
+
+    def __init__(self, stream: Stream, notes: Notes, sampled: Mask | None = None) -> None:
+        table, run, count = stream.table, stream.run, stream.count
+        self.stream, self.table, self.notes = stream, table, notes
         unwanted = table.unwanted(count)
-        unlabelled = self.unlabelled[~unwanted[self.unlabelled]]
-        if run and 2 * len(unlabelled) > count:
-            raise DDReachError(
-                f"{table.cell(run.index, None, unlabelled[0])}: the run has no label here, "
-                "nor in most rows. Fill the labels down to every row."
-            )
-        notes.left_out("row", "without a run label", unlabelled, table.place)
-        notes.left_out("row", NAMED, np.flatnonzero(unwanted), table.place)
-        self.kept &= ~(unwanted[self.before] | unwanted[self.after])
-        self.cut(self._crossing(table.hard_seams), "across a repeated header")
+        order = np.arange(count) if sampled is None else np.flatnonzero(sampled | unwanted)
+        self._consecutive = sampled is None and not run
+        self.before: Indices = order[:-1]
+        self.after: Indices = order[1:]
+        self._unlabelled = order[:0]
+        if run:
+            labels = run.values()
+            order = order[np.argsort(labels[order], kind="stable")]
+            same = labels[order[:-1]] == labels[order[1:]]
+            self.before, self.after = order[:-1][same], order[1:][same]
+            self._unlabelled = np.flatnonzero(np.isnan(labels))
+            unlabelled = self._unlabelled[~unwanted[self._unlabelled]]
+            if 2 * len(unlabelled) > count:
+                raise DDReachError(
+                    f"{table.cell(run.index, None, unlabelled[0])}: the run has no label here, "
+                    "nor in most rows. Fill the labels down to every row."
+                )
+            notes.left_out("row", "without a run label", unlabelled, table.place)
+        self.kept: Mask = ~np.logical_or(*self._ends(unwanted))
+        self.periods: list[clock.Period] = []
+        self.extremes: list[float] = []  # the shortest and the longest step that is kept
+        for why, seams in table.hard_seams.items():
+            self.cut(self._crossing(seams), f"across {why}")
+
+    def _ends(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the values at the start of each link, and at its end."""
+        if self._consecutive:
+            return values[:-1], values[1:]
+        return values[self.before], values[self.after]
 
     def cut(self, bad: Mask, why: str, rows: Indices | None = None) -> None:
-        lost = (self.after if rows is None else rows)[bad & self.kept]
-        self.notes.left_out("transition", why, np.sort(lost), self.table.place)
-        self.kept &= ~bad
+        if bad.any():
+            lost = (self.after if rows is None else rows)[bad & self.kept]
+            self.notes.left_out("transition", why, np.sort(lost), self.table.place)
+            self.kept &= ~bad
 
     def _crossing(self, seams: Sequence[int] | Indices) -> Mask:
-        if not len(seams):
-            return np.zeros(len(self.before), dtype=bool)
-        ordered = np.sort(seams)
-        passed = np.searchsorted(ordered, [self.before, self.after], side="right")
-        return passed[0] != passed[1]
+        return crossing(seams, self.before, self.after)
 
     def steps(self, time: Column) -> Array:
-        return time.values()[self.after] - time.values()[self.before]
+        start, end = self._ends(time.values())
+        return end - start
+
+    def part(self, x: Array, u: Array) -> Part:
+        """Take rows of states and of inputs, and return the transitions that are kept."""
+        if self._consecutive and self.kept.all():
+            origin = self.table.origin(self.before, self.after)
+            return Part(x[:-1], u[:-1], x[1:], np.array([len(self.kept)]), origin)
+        before, after = self.before[self.kept], self.after[self.kept]
+        starts = np.flatnonzero(before[1:] != after[:-1]) + 1
+        lengths = np.diff(starts, prepend=0, append=len(before))
+        return Part(x[before], u[before], x[after], lengths, self.table.origin(before, after))
 
     def cut_by_clock(self, time: Column, states: Array) -> None:
         steps = self.steps(time)
@@ -74,17 +110,20 @@ class Links:
         def place(link: int) -> str:
             return self.table.cell(time.index, None, self.after[link])
 
-        self._measure(steps, " s" * time.dated)
-        clock.require_regular(time.values()[self.before], steps, repeats, period, place)
+        self._measure(steps, self.stream.unit)
+        clock.require_forward(self._ends(time.values())[0], steps, repeats, period, place)
+        clock.require_regular(steps, period, place)
         for why, bad in clock.faults(steps, period).items():
             self.cut(bad, why)
         # Of two different rows with one time, either may be the one that belongs to the run.
-        twins = np.concatenate([self.before[repeats], self.after[repeats]])
-        self.cut(np.isin(self.before, twins) | np.isin(self.after, twins), "at a repeated time")
-        used = steps[self.kept]
-        if len(used) and np.abs(used / period - 1).max() > 0.105:
-            span = f"from {used.min():.4g} to {used.max():.4g}"
-            self.notes.add(self.table.source, f"time steps {span} were taken for one period.")
+        twins = np.zeros(len(states), dtype=bool)
+        twins[self.before[repeats]] = twins[self.after[repeats]] = True
+        self.cut(np.logical_or(*self._ends(twins)), "at a repeated time")
+        if len(used := steps[self.kept]):
+            shortest, longest = self.extremes = [float(used.min()), float(used.max())]
+            if max(period - shortest, longest - period) > _NOTABLE * period:
+                span = f"from {shortest:.4g} to {longest:.4g}"
+                self.notes.add(self.table.source, f"time steps {span} were taken for one period.")
 
     def _measure(self, steps: Array, unit: str) -> None:
         """Find the period of the table, and refuse runs in it that have different ones."""
@@ -105,47 +144,82 @@ class Links:
             periods += clock.measure(steps[ends[run] : ends[run + 1]], source, unit)
         clock.require_same(periods)
 
-    def cut_without_clock(self, unnamed: Column | None) -> None:
+    def cut_without_clock(self) -> None:
         """Cut wherever rows may be lost, unless a column that looks like a clock shows none is."""
+        run, likely = self.stream.run, self.stream.likely_time
         doubtful: Mask = np.ones(len(self.before), dtype=bool)
-        if self.table.unordered and not (unnamed or self.run):
+        if self.table.unordered and not (likely or run):
             raise DDReachError(
                 f"The index of {self.table.source} often goes back, so its rows may be sorted or "
                 "shuffled. Use sort_index(), name `time`, or reset_index(drop=True) if the order "
                 "is right."
             )
-        if unnamed:
-            steps = self.steps(unnamed)
+        if likely:
+            steps = self.steps(likely)
             doubtful = ~clock.regular(steps, clock.find_period(steps))
             self.periods = clock.measure(steps, self.table.source, "")
         for why, seams in self.table.soft_seams.items():
             self.cut(self._crossing(seams) & doubtful, f"across {why}")
-        self.cut(self._crossing(self.unlabelled) & doubtful, "across a row without a run label")
-        if (apart := self.after - self.before > 1).any():
-            stretches = np.diff(np.flatnonzero(np.diff(self.labels, prepend=-1, append=-1)))
+        self.cut(self._crossing(self._unlabelled) & doubtful, "across a row without a run label")
+        if run and (apart := self.after - self.before > 1).any():
+            stretches = np.diff(np.flatnonzero(np.diff(run.values(), prepend=-1, append=-1)))
             if np.median(stretches) >= _LONG_STRETCH:
                 self.cut(apart & doubtful, "where an earlier run label comes back")
-        if unnamed and (odd := doubtful & self.kept).any():
-            self._warn(unnamed, "time", f"shows {plural(int(odd.sum()), 'irregular step')}", odd)
+        if likely:
+            self._warn_of_steps(likely, doubtful & self.kept)
 
-    def check_unnamed_run(self, column: Column) -> None:
-        labels = column.values()
-        odd = (np.abs(labels[self.before] - labels[self.after]) > 0) & self.kept
-        if odd.any() and len(column.labels) <= len(labels) / 2:
-            self._warn(column, "run", f"changes {plural(int(odd.sum()), 'time')}", odd)
+    def check_possible_clocks(self) -> None:
+        """Warn of jumps in a column that advances like a clock. It may be a counter, or a ramp."""
+        for column in self.stream.possible_clocks:
+            steps = self.steps(column)
+            if roles.advances(steps, loosely=roles.has_time_word(self.table.names[column.index])):
+                jumps = (steps < 0) | (steps > _JUMP * clock.find_period(steps))
+                if self._warn_of_steps(column, jumps & self.kept):
+                    return
+
+    def check_likely_run(self) -> None:
+        if column := self.stream.likely_run:
+            odd = (np.abs(self.steps(column)) > 0) & self.kept
+            if odd.any() and len(column.labels) <= self.stream.count / 2:
+                self._warn(column, "run", f"changes {plural(int(odd.sum()), 'time')}", odd)
+
+    def _warn_of_steps(self, column: Column, odd: Mask) -> bool:
+        if count := int(odd.sum()):
+            self._warn(column, "time", f"shows {plural(count, 'irregular step')}", odd)
+        return count > 0
 
     def _warn(self, column: Column, argument: str, finding: str, odd: Mask) -> None:
-        name = quoted(self.table.names[column.index])
         self.notes.add(
             self.table.place(self.after[odd].min()),
-            f"column {name} looks like the {argument} and {finding}, the first here. The rows "
-            f"were joined all the same: name it in `{argument}` to split them there.",
+            f"{self.table.title(column.index)} looks like the {argument} and {finding}, the first "
+            f"here. The rows were joined all the same: name it in `{argument}` to split them "
+            "there.",
             warn=True,
         )
 
+    def note_missing_times(self) -> None:
+        assert self.stream.time
+        valued = np.logical_or.reduce([~np.isnan(c.values()) for c in self.stream.columns])
+        rows = np.flatnonzero(np.isnan(self.stream.time.values()) & valued)
+        self.notes.left_out("row", "without a time", rows, self.table.place)
+
     def cut_at_missing(self, states: Array, inputs: Array) -> None:
         """The input in the last row of a run is not needed, so it may be missing."""
-        no_state, no_input = (np.isnan(values).sum(axis=1) > 0 for values in (states, inputs))
-        early = no_state[self.before] | no_input[self.before]
-        rows = np.where(early, self.before, self.after)
-        self.cut(early | no_state[self.after], "at a missing value", rows)
+        no_start, no_end = self._ends(incomplete(states))
+        early = no_start | self._ends(incomplete(inputs))[0]
+        if (missing := early | no_end).any():
+            self.cut(missing, "at a missing value", np.where(early, self.before, self.after))
+
+
+def incomplete(values: Array) -> Mask:
+    """Mark the rows that lack a value."""
+    missing: Any = np.isnan(values)
+    return missing.any(axis=1) if missing.any() else np.zeros(len(values), dtype=bool)
+
+
+def crossing(seams: Sequence[int] | Indices, before: Indices, after: Indices) -> Mask:
+    """Mark the pairs of rows that have a seam between them."""
+    if not len(seams):
+        return np.zeros(len(before), dtype=bool)
+    passed = np.searchsorted(np.sort(seams), [before, after], side="right")
+    return passed[0] != passed[1]

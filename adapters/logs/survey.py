@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,12 +14,12 @@ import numpy as np
 from . import clock
 from .columns import Column
 from .files import FILE_ERRORS, unreadable
-from .formats import open_tables
 from .leave_out import LeaveOut
 from .notes import Notes
 from .options import Key, Options
-from .roles import likely
-from .table import Table, folded
+from .readers import Request, open_log
+from .roles import has_time_word, likely_run, likely_time
+from .table import Listing, folded, words
 
 _INPUT = re.compile(
     r"(?i)[uq][ _]?\[?\d*\]?(?: *[(\[].*)?"
@@ -51,18 +53,21 @@ class Survey:
     rows: int = 0
     time: Key | None = None  # what looks like it
     run: Key | None = None
+    has_clocks: bool = False  # whether the format declares its times
+    guessable: int | None = None  # how many columns a guess may take from, if not all
 
     def is_among(self, key: Key, keys: Sequence[Key | None]) -> bool:
         """Whether one of ``keys`` names this column, its number or its matrix."""
-        column = next(column for column in self.columns if column.key == key)
-        ways = {str(column.number), folded(column.name), folded(column.name.partition("[")[0])}
+        column = next(column for column in self.columns if key in (column.key, column.name))
+        names = (column.name, column.name.partition("[")[0], *words(column.name)[-1:])
+        ways = {str(column.number), *map(folded, names)}
         return any(folded(str(other)) in ways for other in keys if other is not None)
 
     def guess(self, taken: Sequence[Key | None]) -> tuple[list[Key], list[Key]]:
         """Return states and inputs: the columns that vary, told apart by their names."""
         signals = [
             column
-            for column in self.columns
+            for column in self.columns[: self.guessable]
             if column.kind == "number"
             and not (column.constant or column.counts or _NO_SIGNAL.fullmatch(column.name))
             and not self.is_among(column.key, taken)
@@ -82,45 +87,74 @@ def survey(
     found = Survey()
     summaries: dict[Key, Summary] = {}
     for source, log in logs:
-        with unreadable(source, FILE_ERRORS), np.errstate(all="ignore"):
-            tables = open_tables(log, source, options, keys, notes)
-            leave_out.mark(source, tables)
-            for table in tables:
-                _add(table, found, summaries)
+        with unreadable(source, FILE_ERRORS), np.errstate(all="ignore"), ExitStack() as stack:
+            runs = open_log(Request(log, source, options, keys, notes, stack))
+            leave_out.mark(source, [table for run in runs for table in run])
+            for run in runs:
+                _add(Listing(source, run), found, summaries, options.time_format)
     found.columns = list(summaries.values())
-    if found.time is None:
+    if found.time is None and not found.has_clocks:
         first = found.columns[0]
         clocks = [column for column in found.columns if column.kind == "date" and column.counts]
         clocks += [first] * (first.counts and not first.name and len(found.columns) > 1)
+        clocks += [
+            column for column in found.columns if column.counts and has_time_word(column.name)
+        ]
         found.time = clocks[0].key if clocks else None
     return found
 
 
-def _add(table: Table, found: Survey, summaries: dict[Key, Summary]) -> None:
-    columns = [Column(index, "time", needed=False) for index in range(len(table.names))]
-    found.rows += table.read(columns)
-    keys = [
-        name if name and table.names.count(name) == 1 else index
-        for index, name in enumerate(table.names)
-    ]
-    for column, name, key in zip(columns, table.names, keys, strict=True):
-        summary = summaries.setdefault(key, Summary(column.index, name, key, "empty"))
-        if column.fault or summary.kind == "text":
-            summary.kind, summary.counts = "text", False
-            summary.fault = summary.fault or (column.fault if column.mixed else None)
-            continue
-        values = column.values()
-        present = values[~np.isnan(values)]
-        summary.missing += len(values) - len(present)
-        steps = np.diff(present)
-        ticks = clock.regular(steps, clock.find_period(steps))
-        summary.counts &= bool(len(steps) and ticks.mean() > 0.9)
-        if len(present):
-            summary.kind = "date" if column.dated else "number"
-            summary.lowest = min(summary.lowest, float(present.min()))
-            summary.highest = max(summary.highest, float(present.max()))
-    if found.time is None and (time := likely(table, "time", [])):
-        found.time = None if columns[time.index].fault else keys[time.index]
-    if found.run is None and (run := likely(table, "run", [])):
-        # An id that is new in every row numbers rows, not runs.
-        found.run = None if summaries[keys[run.index]].counts else keys[run.index]
+def _add(run: Listing, found: Survey, summaries: dict[Key, Summary], form: str | None) -> None:
+    counts = Counter(run.names)
+    keys = [name if name and counts[name] == 1 else index for index, name in enumerate(run.names)]
+    start, lengths = 0, set()
+    for table in run.tables:
+        own = keys[start : start + len(table.names)]
+        time = likely_time(table, [])
+        columns = [
+            Column(index, "time", needed=False, form=form if index == time else None)
+            for index in range(len(own))
+        ]
+        lengths.add(table.read(columns))
+        for column, name, key in zip(columns, table.names, own, strict=True):
+            summary = summaries.setdefault(key, Summary(start + column.index, name, key, "empty"))
+            _summarise(column, summary)
+            summary.counts |= column.index in table.clocks
+        found.has_clocks |= bool(table.clocks)
+        if (
+            found.time is None
+            and time is not None
+            and not (found.has_clocks or columns[time].fault)
+        ):
+            found.time = (
+                table.names[time] if len(run.tables) == 1 and table.names[time] else own[time]
+            )
+        if (
+            found.run is None
+            and len(run.tables) == 1
+            and (label := likely_run(table, [])) is not None
+        ):
+            # An id that is new in every row numbers rows, not runs.
+            found.run = None if summaries[own[label]].counts else own[label]
+        start += len(own)
+    found.rows += max(lengths)
+    if len(lengths) > 1:
+        # Matrices have a leading one. Among topics, any choice would be arbitrary.
+        found.guessable = 0 if found.has_clocks else len(run.tables[0].names)
+
+
+def _summarise(column: Column, summary: Summary) -> None:
+    if column.fault or summary.kind == "text":
+        summary.kind, summary.counts = "text", False
+        summary.fault = summary.fault or (column.fault if column.mixed else None)
+        return
+    values = column.values()
+    present = values[~np.isnan(values)]
+    summary.missing += len(values) - len(present)
+    steps = np.diff(present)
+    ticks = clock.regular(steps, clock.find_period(steps))
+    summary.counts &= bool(len(steps) and ticks.mean() > 0.9)
+    if len(present):
+        summary.kind = "date" if column.dated else "number"
+        summary.lowest = min(summary.lowest, float(present.min()))
+        summary.highest = max(summary.highest, float(present.max()))

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from difflib import get_close_matches
 from functools import partial
 from typing import Any
@@ -16,48 +17,61 @@ from ddreach.limits import MAX_TRANSITIONS, require_at_most, require_memory
 from ddreach.provenance import Origin
 from ddreach.text import plural
 
-from .clock import find_period, regular
 from .columns import Column
 from .notes import quoted, some
 from .options import Key
 
 MAX_COLUMNS = 16_384
+FIRST_ROWS = 200
 
 
 class Table:
     """Columns of equal length. ``read`` fills the wanted ones, and finds the seams.
 
-    A seam is the index of a row that may not follow on from the row before, with the reason. A
-    clock can vouch for a soft seam, such as an empty line, but not for a hard one.
+    ``load`` returns a column as an array of any type. A seam is the index of a row that may not
+    follow on from the row before, listed under the reason. A clock can vouch for a soft seam, such
+    as an empty line, but not for a hard one.
     """
 
     unit = "row"
 
-    def __init__(self, source: str, names: Sequence[str], arrays: Sequence[Any] = ()) -> None:
+    def __init__(
+        self, source: str, names: Sequence[str], load: Callable[[int], Any] | None = None
+    ) -> None:
         self.source = source
         self.names = [name.strip() for name in names]  # "" for a column without a name
-        self.arrays = arrays
+        self._load: Any = load
         self.numbered = len(names)  # the columns that a number can choose
         self.groups: dict[str, Sequence[int]] = {}  # a matrix's name stands for all its columns
+        self.nested = False  # whether names are paths, whose last parts will do
         self.hint = ""  # why a name may be missing
-        self.lines: Indices | None = None
-        self.soft_seams: dict[str, Sequence[int]] = {}
-        self.hard_seams: Sequence[int] = ()
+        self.clocks: list[int] = []  # the columns that the format declares to be times
+        self.computed = False  # whether those are multiples of a step, and were never logged
+        self.time_unit = ""
+        self.lines: Any = None  # the number of each row in messages, unless it is its index
+        self.soft_seams: dict[str, list[int]] = {}
+        self.hard_seams: dict[str, list[int]] = {}
         self.unordered = False  # whether an index shows that the rows were sorted or shuffled
         self.units: Sequence[str] = ()
         self.leave_out: list[tuple[int, int]] = []  # ranges of the numbers that `place` prints
 
     def read(self, columns: Sequence[Column]) -> int:
         """Fill the columns, and return the number of rows."""
-        count = len(self.arrays[0])
-        require_room(count, len(columns), self.source)
-        unwanted = self.unwanted(count)
+        counts = set()
         for column in columns:
-            cells = self.arrays[column.index]
+            cells = self._load(column.index)
+            require_room(len(cells), len(columns), self.source)
+            counts.add(len(cells))
             if self.leave_out and column.role != "label":
-                cells = _emptied(cells, unwanted)
+                cells = _emptied(cells, self.unwanted(len(cells)))
             column.add(cells, partial(self.cell, column.index, None))
-        return count
+        if len(counts) > 1:
+            raise DDReachError(f"The columns of {self.source} differ in length. Check the file.")
+        return counts.pop()
+
+    def read_first(self, column: Column) -> None:
+        """Fill a column from the first rows only, to see what it holds."""
+        column.add(self._load(column.index)[:FIRST_ROWS], str)
 
     def unwanted(self, count: int) -> Mask:
         """Mark the rows that the user leaves out. ``read`` empties all their cells but labels."""
@@ -78,9 +92,9 @@ class Table:
     def origin(self, before: Indices, after: Indices) -> Origin:
         """Say where the transitions between these rows are from."""
         ends: list[Any] = [
-            (rows if self.lines is None else self.lines[rows]).astype(np.int32)
-            for rows in (before, after)
+            rows if self.lines is None else self.lines[rows] for rows in (before, after)
         ]
+        ends = [end.astype(np.int32, copy=False) for end in ends]
         return Origin(f"{self.source}, {self.unit}", *ends)
 
     def place(self, row: int, lines: Any = None) -> str:
@@ -98,6 +112,12 @@ class Table:
         if isinstance(key, int):
             return [self._by_number(key, argument)]
         if found := self.named(key):
+            if len(found) > 1 and self.nested:
+                names = [quoted(self.names[group[0]]) for group in found]
+                raise DDReachError(
+                    f"In {self.source}, {quoted(key)} may be any of {some(names, 6)}. Give the "
+                    f"whole name in `{argument}`."
+                )
             if len(found) > 1:
                 raise DDReachError(
                     f"{self.source} has {len(found)} columns named {quoted(key)}, numbers "
@@ -115,6 +135,7 @@ class Table:
                 f"column numbers, from 0 to {self.numbered - 1}.{self.hint}"
             )
         near = [name for name in known if name.startswith(folded(key))]
+        near = near or [name for name in known if self.nested and folded(key) in name]
         near = get_close_matches(folded(key), near or known, n=1, cutoff=0 if near else 0.5)
         guess = f" Did you mean {quoted(known[near[0]])}?" if near else ""
         raise DDReachError(
@@ -128,10 +149,23 @@ class Table:
         return [self.names[index] if by_name else index for index in self.find(key, argument)]
 
     def named(self, key: str) -> list[Sequence[int]]:
-        """Return what has this name. The exact spelling goes first: t and T may both be there."""
+        """Return what has this name."""
         known = [*self.groups.items(), *((name, [i]) for i, name in enumerate(self.names))]
-        exact = [group for name, group in known if name == key.strip()]
-        return exact or [group for name, group in known if folded(name) == folded(key)]
+        found = matching(key, [name for name, _ in known], nested=self.nested)
+        return list(dict.fromkeys(tuple(known[place][1]) for place in found))
+
+    def called(self, index: int, key: Key) -> str:
+        """Return the name of a column, with as much of its path as ``key`` has."""
+        name = self.names[index]
+        if not self.nested or isinstance(key, int):
+            return name
+        tails = [name[sign.end() :] for sign in re.finditer("[./]", name)]
+        same = (
+            t
+            for t in tails
+            if words(folded(key)) in (words(folded(t)), words(folded(t).rpartition("[")[0]))
+        )
+        return next(same, name)
 
     def _by_number(self, index: int, argument: str) -> int:
         if index >= self.numbered:
@@ -145,6 +179,49 @@ class Table:
                 f'`{argument}` as names in quotes, such as "{index}".'
             )
         return index
+
+
+# The tables of one run. There are several where signals have their own time stamps.
+Run = list[Table]
+
+
+class Listing(Table):
+    """The names of all tables of a run, to choose from."""
+
+    def __init__(self, source: str, tables: Run) -> None:
+        first = tables[0]
+        names = [name for table in tables for name in table.names]
+        super().__init__(source if tables[1:] else first.source, names)
+        self.tables, self.hint = tables, first.hint
+        self.nested = any(table.nested for table in tables)
+        self.owners: list[tuple[Table, int]] = []
+        for table in tables:
+            start = len(self.owners)
+            self.groups |= {
+                name: [start + i for i in group] for name, group in table.groups.items()
+            }
+            self.owners += [(table, index) for index in range(len(table.names))]
+        if first.numbered < len(first.names):
+            self.numbered = first.numbered
+
+
+def matching(key: str, names: Iterable[str], *, nested: bool) -> list[int]:
+    """Return where names fit a key. The exact spelling goes first: t and T may both be there."""
+    names, key = list(names), key.strip()
+    # The sign before a header is no part of its first name, though ROS users know it as %time.
+    ways: list[Callable[[str], str]] = [str, folded, lambda name: folded(name).lstrip("#% ")]
+    for way in ways:
+        if found := [place for place, name in enumerate(names) if name and way(name) == way(key)]:
+            return found
+    for way in ways[:2] if nested and words(key) else []:
+        tail = words(way(key))
+        if found := [p for p, name in enumerate(names) if words(way(name))[-len(tail) :] == tail]:
+            return found
+    return []
+
+
+def words(path: str) -> list[str]:
+    return [word for word in re.split("[./]", path) if word]
 
 
 def _emptied(cells: Any, rows: Mask) -> Any:
@@ -162,35 +239,3 @@ def require_room(rows: int, columns: int, source: str) -> None:
     require_at_most(rows - 1, MAX_TRANSITIONS, f"transitions in {source}", way_out)
     # The columns, the transitions cut from them, and the copy that Trajectories keeps.
     require_memory(rows * (5 * columns + 4), f"Reading {source}", way_out)
-
-
-def from_frame(frame: Any, source: str) -> Table:
-    """Take a DataFrame. Its index comes after the columns, if it has a name or holds times."""
-    parts = [label if isinstance(label, tuple) else (label,) for label in frame.columns]
-    names = [" ".join(map(str, part)) for part in parts]
-    if names == [str(index) for index in range(len(names))]:
-        names = [""] * len(names)
-    if not names:
-        raise DDReachError(f"{source} has no columns.")
-    require_room(len(frame), 1, source)
-    series = [frame.iloc[:, index] for index in range(len(names))]
-    for level, name in enumerate(frame.index.names):
-        values = frame.index.get_level_values(level)
-        if (name is not None or values.dtype.kind in "mM") and str(name) not in names:
-            names.append("index" if name is None else str(name))
-            series.append(values)
-    table = Table(source, names, [_plain(values) for values in series])
-    table.numbered = len(parts)
-    if frame.index.dtype.kind in "iuf" and len(frame) > 2 and not frame.index.hasnans:
-        # dropna, a filter, concat and sorting leave their trace in the index.
-        steps = np.diff(frame.index.to_numpy(dtype=float))
-        if odd := np.flatnonzero(~regular(steps, find_period(steps)) & (steps != 0)).tolist():
-            table.soft_seams["a jump in the DataFrame's index"] = [row + 1 for row in odd]
-        table.unordered = bool(np.mean(steps < 0) > 1 / 3)
-    return table
-
-
-def _plain(values: Any) -> Any:
-    if getattr(values.dtype, "tz", None):
-        return values.array.tz_convert(None).to_numpy()
-    return values.to_numpy()

@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy.io import savemat
 
 import ddreach as dd
 from ddreach_adapters import read_log
@@ -26,6 +27,18 @@ def save(folder, content, name="log.csv"):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     return path
+
+
+def mat(folder, **variables):
+    savemat(folder / "log.mat", variables)
+    return folder / "log.mat"
+
+
+def cells(*runs):
+    array = np.empty(len(runs), dtype=object)
+    for index, run in enumerate(runs):
+        array[index] = run
+    return array
 
 
 def read(log, states=("T1", "T2"), inputs="Q", time=None, *, warns=None, **options):

@@ -87,6 +87,8 @@ WRONG = {
     "delimiter": ["", ";;", '"', "1", 9],
     "decimal": [";", 1],
     "leave_out": [1.5, [True], [-1], ["5-3"], ["soon"], {3: [3]}, [[3]], b"3"],
+    "period": [0, -1, "1", True, np.nan, np.inf, [1]],
+    "time_format": ["", "yyyy", "%Q", "%H %H", 3],
     "encoding": ["klingon", "hex", "\0", 8],
 }
 
@@ -105,7 +107,7 @@ def test_wrong_paths_are_named(paths):
 def test_text_needs_no_heavy_library(tmp_path):
     code = (
         "import sys, ddreach_adapters as a; a.read_log(sys.argv[1], 'T1');"
-        "assert not {'pandas', 'openpyxl', 'scipy'} & set(sys.modules)"
+        "assert not {'pandas', 'openpyxl', 'scipy', 'pyarrow', 'chardet'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code, save(tmp_path, lines())], check=True)
 

@@ -2,18 +2,29 @@ import io
 import pickle
 import struct
 import zipfile
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from scipy.io import savemat
 
 import ddreach as dd
 from ddreach_adapters import read_log
 from ddreach_adapters.logs import table
-from support.logs import NAMES, ROWS, TABLE, assert_steps, lines, pairs, read, refused, save
+from support.logs import (
+    NAMES,
+    ROWS,
+    TABLE,
+    assert_steps,
+    cells,
+    lines,
+    mat,
+    pairs,
+    read,
+    refused,
+    save,
+)
 
 X, U, T = TABLE[:, 1:3], TABLE[:, 3], TABLE[:, 0]
 
@@ -36,18 +47,6 @@ def workbook(folder, edit=None, **sheets):
     return folder / "log.xlsx"
 
 
-def mat(folder, **variables):
-    savemat(folder / "log.mat", variables)
-    return folder / "log.mat"
-
-
-def cells(*runs):
-    array = np.empty(len(runs), dtype=object)
-    for index, run in enumerate(runs):
-        array[index] = run
-    return array
-
-
 def test_workbooks(tmp_path):
     rows = [["Rig 3"], [], NAMES, ["s", "K", "K", "%"], *ROWS[:-1], ROWS[-1][:3]]
     path = workbook(tmp_path, {b'ref="A1:D12"': b'ref="A1:B5"'}, about=[["text"]], data=rows)
@@ -65,6 +64,23 @@ def test_sheets(tmp_path):
     for sheet in ("data", 1):
         assert_steps(read(path, [1, 2], 3, sheet=sheet))
     refused("no sheet 2", path, sheet=2)
+
+
+def test_strict_open_xml(tmp_path):
+    usual, strict = b"http://schemas.openxmlformats.org/", b"http://purl.oclc.org/ooxml/"
+    edit = {
+        usual + b"spreadsheetml/2006/main": strict + b"spreadsheetml/main",
+        usual + b"officeDocument/2006/relationships": strict + b"officeDocument/relationships",
+        b"<workbook ": b'<workbook conformance="strict" ',
+        **dict.fromkeys([b"<workbookPr/", b"<workbookPr /"], b'<workbookPr dateCompatibility="0"/'),
+    }
+    assert_steps(read(workbook(tmp_path, edit, a=[NAMES, *ROWS]), time="time"))
+
+
+def test_hours_past_a_day_in_a_workbook(tmp_path):
+    rows = [["t", "x"]] + [[timedelta(hours=22 + k), k] for k in range(5)]
+    data = read(workbook(tmp_path, a=rows), "x", None, "t")
+    assert (data.run_lengths.tolist(), data.period) == ([4], 3600)
 
 
 def test_formulas(tmp_path):
@@ -125,7 +141,7 @@ def test_ambiguous_and_unusable_variables(tmp_path):
     refused("either axis may be time", path, "square", None)
     assert (read(path, "square", None, transpose=True).x == TABLE[:4].T[:-1]).all()
     refused("time steps instead of runs", mat(tmp_path, x=cells(*X)), "x", None)
-    refused("-v7", save(tmp_path, b"MATLAB 7.3".ljust(124) + b"\0\2IM", "new.mat"))
+    refused("Cannot read", save(tmp_path, b"MATLAB 7.3".ljust(124) + b"\0\2IM", "new.mat"))
 
 
 def test_pickles_are_never_loaded(tmp_path):

@@ -59,6 +59,14 @@ SAME = {
     "unused duplicates": [f"{HEADER},a,a"] + [f"{line},1,x" for line in BODY],
     "pandas index": [f",{HEADER}"] + [f"{k},{line}" for k, line in enumerate(BODY)],
     "empty line that the clock vouches for": [*CLEAN[:4], "", ",,,", "# hm", *CLEAN[4:]],
+    "each line in quotes": [f'"{line}"' for line in CLEAN],
+    "quotes in quotes": ['"""time"",T1,T2,Q";'] + [f'"{line}";' for line in BODY],
+    "a name of two lines": [f'{HEADER},"Sensor\n1"'] + [f"{line},7" for line in BODY],
+    "settings beside the units": [
+        f"{HEADER},Start,Increment,",
+        "Sequence,Volt,Volt,Volt,-1e-3,1e-5",
+    ]
+    + [f"{line}," for line in BODY],
     "no last input": [*CLEAN[:-1], CLEAN[-1].rpartition(",")[0] + ","],
 }
 
@@ -93,8 +101,24 @@ def test_code_pages(tmp_path):
     assert data.state_names == ("T1 °C", "T2")
     assert "Windows-1252" in data.notes[0]
     path = save(tmp_path, TEXT.replace("T1", "Темп").encode("cp1251"))
-    refused("`encoding`", path, ["Темп", "T2"])
+    assert "Windows-1251" in read(path, ["Темп", "T2"]).notes[0]
+    refused("`encoding`", path, ["Тепло", "T2"])
     assert_steps(read(path, ["темп", "T2"], encoding="cp1251"))
+
+
+@pytest.mark.parametrize(
+    ("names", "encoding"),
+    [
+        (["Время", "Температура", "Давление", "Мощность"], "cp1251"),
+        (["時間", "温度センサー", "圧力", "ヒーター出力"], "cp932"),
+        (["时间", "电压(V)", "容量", "电流(A)"], "gbk"),
+        (["Zeit", "Öltemperatur [°C]", "Größe [m²]", "Rückführung"], "cp1252"),
+    ],
+)
+def test_the_code_page_of_a_header_is_detected(tmp_path, names, encoding):
+    path = save(tmp_path, "\n".join([",".join(names), *BODY, ""]).encode(encoding))
+    assert read(path, [1, 2], 3).state_names == tuple(names[1:3])
+    assert_steps(read(path, names[1:3], names[3]))
 
 
 def test_names_with_blanks_between_blanks(tmp_path):

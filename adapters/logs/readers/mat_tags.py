@@ -13,7 +13,7 @@ from collections.abc import Iterator
 
 from ddreach.limits import require_memory
 
-from .table import require_room
+from ..table import require_room
 
 _MATRIX, _COMPRESSED = 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
@@ -30,7 +30,8 @@ def check_tags(content: memoryview, source: str) -> None:
             (size,) = struct.unpack_from(f"{order}I", zlib.decompressobj().decompress(body, 8), 4)
             require_memory(size // 4, f"Reading {source}", "Save a part of the log.")
             unpacked = memoryview(zlib.decompressobj().decompress(body, size + 8))
-            kind, body = next(_elements(unpacked, order))
+            # Octave overstates the size of a short text. The parts are checked all the same.
+            (kind,), body = struct.unpack_from(f"{order}I", unpacked), unpacked[8:]
         _require(kind == _MATRIX)
         _check_array(body, order, source, 0)
 

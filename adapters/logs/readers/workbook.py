@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import io
 import warnings
 import zipfile
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -14,35 +16,51 @@ from typing import Any
 from ddreach import DDReachError
 from ddreach.limits import require_at_most
 
-from .columns import UNCOMPUTED, as_text
-from .files import unreadable
+from ..columns import UNCOMPUTED, as_text
+from ..files import unreadable
+from ..notes import quoted, some
+from ..options import Key
+from ..table import Run, folded
+from .base import Request
 from .grid import Grid
 from .layout import NoNumbers, Row
-from .notes import Notes, quoted, some
-from .options import Key, Options
-from .table import Table, folded
 
 _MAX_ROWS = 2**20  # Excel's own limit
 _MAX_BYTES = 2**30  # of XML: some minutes of reading
 
+# Strict Open XML has the same elements under other namespaces, which openpyxl does not know.
+_STRICT, _USUAL = b"http://purl.oclc.org/ooxml/", b"http://schemas.openxmlformats.org/"
+_NAMESPACES = {
+    _STRICT + b"spreadsheetml/main": _USUAL + b"spreadsheetml/2006/main",
+    _STRICT + b"officeDocument/relationships": _USUAL + b"officeDocument/2006/relationships",
+}
 
-def open_workbook(
-    path: Path, source: str, options: Options, keys: Sequence[Key], notes: Notes
-) -> Table:
-    with unreadable(source), zipfile.ZipFile(path) as archive:
+
+def recognises(request: Request) -> bool:
+    return bool(request.members)
+
+
+def runs(request: Request) -> list[Run]:
+    source, options, wanted = request.source, request.options, request.names
+    if "xl/workbook.xml" not in request.members:
+        raise DDReachError(
+            f"{source} is an archive, not an .xlsx workbook. Unpack it, or save it as .xlsx or CSV."
+        )
+    with unreadable(source), zipfile.ZipFile(request.path) as archive:
         size = sum(member.file_size for member in archive.infolist())
         require_at_most(size, _MAX_BYTES, f"unpacked bytes in {source}", "Save the sheet as CSV.")
-        # Programs that cannot compute formulas store 0 for them, and ask Excel to recalculate.
-        stale = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
+        contents = archive.read("xl/workbook.xml")
+        path = _as_usual(archive) if _STRICT in contents else request.path
+    # Programs that cannot compute formulas store 0 for them, and ask Excel to recalculate.
+    stale = b'fullCalcOnLoad="1"' in contents
     with _book(path, source, values=False) as book:
         titles = [sheet.title for sheet in book.worksheets]
-    wanted = [key for key in keys if isinstance(key, str)]
     grids, refusals = {}, []
     for title in titles if options.sheet is None else [_title(titles, options.sheet, source)]:
         label = f"{source}, sheet {quoted(title)}" if len(titles) > 1 else source
         rows = partial(_rows, path, source, title, options.decimal or ".", stale)
         try:
-            grids[title] = Grid(label, rows, options, wanted, notes)
+            grids[title] = Grid(replace(request, source=label), rows)
         except NoNumbers:
             continue
         except DDReachError as error:
@@ -64,8 +82,18 @@ def open_workbook(
             "a spreadsheet and save it."
         )
     if len(grids) > 1:
-        notes.add(source, f"read sheet {quoted(fitting[0])}, which alone has the named columns.")
-    return grids[fitting[0]]
+        request.note(f"read sheet {quoted(fitting[0])}, which alone has the named columns.")
+    return [[grids[fitting[0]]]]
+
+
+def _as_usual(archive: zipfile.ZipFile) -> bytes:
+    with zipfile.ZipFile(copy := io.BytesIO(), "w") as usual:
+        for name in archive.namelist():
+            content = archive.read(name)
+            for strict, known in _NAMESPACES.items():
+                content = content.replace(strict, known)
+            usual.writestr(name, content)
+    return copy.getvalue()
 
 
 def _title(titles: list[str], sheet: Key, source: str) -> str:
@@ -81,11 +109,14 @@ def _title(titles: list[str], sheet: Key, source: str) -> str:
 
 
 @contextmanager
-def _book(path: Path, source: str, *, values: bool) -> Iterator[Any]:
+def _book(path: Path | bytes, source: str, *, values: bool) -> Iterator[Any]:
     import openpyxl
 
     # Given a path instead of a file, openpyxl would go by its extension.
-    with unreadable(source), path.open("rb") as file:
+    with (
+        unreadable(source),
+        path.open("rb") if isinstance(path, Path) else io.BytesIO(path) as file,
+    ):
         with warnings.catch_warnings(action="ignore"):  # about styles that it does not know
             book = openpyxl.load_workbook(file, read_only=True, data_only=values, keep_links=False)
         with closing(book):
@@ -93,7 +124,7 @@ def _book(path: Path, source: str, *, values: bool) -> Iterator[Any]:
 
 
 def _rows(
-    path: Path, source: str, title: str, point: str, stale: bool
+    path: Path | bytes, source: str, title: str, point: str, stale: bool, _: object
 ) -> Generator[Row, None, None]:
     """Yield rows as text. Stored results of formulas need a second reader, opened on demand."""
     with ExitStack() as stack:

@@ -11,10 +11,10 @@ from itertools import pairwise
 from ddreach import DDReachError
 from ddreach.text import plural
 
-from .cells import SHEET_ERROR, is_missing, is_value
-from .columns import UNCOMPUTED
-from .notes import quoted
-from .table import folded
+from ..cells import SHEET_ERROR, is_missing, is_value
+from ..columns import UNCOMPUTED
+from ..notes import quoted
+from ..table import folded
 
 Row = tuple[int, list[str]]  # a line number, from 1, and the cells
 Splits = Callable[[list[str]], list[list[str]]]
@@ -24,6 +24,7 @@ _COMMENT = re.compile(r"\s*(?:#+|%+|//)")
 _DAMAGED = re.compile(r"[-+]?(?:\d*[.,]\d|\d+ |inf(?:inity)?$)", re.IGNORECASE)
 _UNIT = re.compile(
     r"[\[(].*[\])]|.*[/°%^²³].*|-|deg ?[CFK]?|rad|rpm|sec(?:onds?)?|min|h|psi|units?"
+    r"|(?i:volts?|amp(?:ere)?s?|watts?|seconds?|sequence)"
     r"|[mµμunckM]?(?:[smgKCFVAWNJlL]|Hz|Pa|Nm|bar)"
 )
 
@@ -78,6 +79,9 @@ def find_layout(
     if header_line and not any(line == header_line for line, _ in rows):
         raise NoNumbers(f"{source} has no names in line {header_line}. Correct `header_line`.")
     layout = _shape(plain, source)
+    rows, settings = _without_settings(rows, layout)
+    plain = [row for row in rows if not is_comment(row[1]) and row[0] > (header_line or 0)]
+    layout.notes += settings
     first = _first_data(plain, layout)
     above = [row for row in rows if row[0] < first[0]]
     if header_line is None and (numbers := _numbers_as_names(first, above, layout, source)):
@@ -128,6 +132,21 @@ def _shape(rows: list[Row], source: str) -> Layout:
         )
     width = max(votes, key=lambda length: (votes[length], length))
     return Layout(1, width, _numeric([cells for cells in body if len(cells) == width]), body)
+
+
+def _without_settings(rows: list[Row], layout: Layout) -> tuple[list[Row], list[str]]:
+    """Cut off names that have a value in the line of units alone, as on Rigol's oscilloscopes."""
+    width = max(len(trimmed(cells)) for cells in layout.body[: max(len(layout.body) - 1, 1)])
+    for place, ((line, names), (next_line, units)) in enumerate(pairwise(rows[:_BODY])):
+        names, units = trimmed(names), trimmed(units)
+        fits = len(names) == len(units) > width and not any(map(is_value, (*names, *units[:width])))
+        if fits and all(units[:width]) and all(map(is_value, units[width:])):
+            pairs = zip(names[width:], units[width:], strict=True)
+            note = f"line {next_line} holds settings: {quoted(', '.join(map(' = '.join, pairs)))}."
+            kept = [(line, names[:width]), (next_line, units[:width])]
+            layout.body = [cells for cells in layout.body if trimmed(cells) != units]
+            return [*rows[:place], *kept, *rows[place + 2 :]], [note]
+    return rows, []
 
 
 def _numeric(rows: list[list[str]]) -> list[int]:

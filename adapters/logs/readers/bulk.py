@@ -1,0 +1,152 @@
+"""The regular body of a text file, through Arrow's CSV reader.
+
+A block is taken only where the careful path, which goes row by row, is sure to read the same.
+Whatever is in doubt raises ``Irregular``, and goes there.
+"""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ddreach.arrays import Array
+
+from ..cells import MISSING
+from ..columns import BadCell, Column
+from ..options import BLANKS
+
+_NULLS = [*{form for word in MISSING for form in (word, word.upper(), word.title())}, "NaN", "NaT"]
+_COMMENT = re.compile(r'^[\s"]*(?:#|%|//)', re.MULTILINE)
+_SPACE, _LINE_FEED = 32, 10
+
+
+class Irregular(Exception):
+    pass
+
+
+def _require(regular: object) -> None:
+    if not regular:
+        raise Irregular
+
+
+def read_block(
+    text: str,
+    lines: int,
+    delimiter: str,
+    width: int,
+    columns: Sequence[Column],
+    headers: Sequence[str],
+) -> list[Array]:
+    """Return what ``Column.append`` takes, for each column. No line may hold one of ``headers``."""
+    try:
+        import pyarrow as pa
+        from pyarrow import csv as arrow_csv
+    except ImportError:
+        raise Irregular from None
+
+    _require(columns and all(column.index < width for column in columns))
+    _require_plain(text, delimiter, headers)
+    marks = {column.mark for column in columns if _is_numeric(column)}
+    _require(len(marks) <= 1)
+    kinds = {str(column.index): pa.float64() for column in columns}
+    kinds |= {str(column.index): pa.string() for column in columns if not _is_numeric(column)}
+    content = _single_blanks(text) if delimiter == BLANKS else text.encode(errors="replace")
+    try:
+        table = arrow_csv.read_csv(
+            pa.py_buffer(content),
+            arrow_csv.ReadOptions(
+                use_threads=False,
+                block_size=len(content) + 1,
+                column_names=[str(index) for index in range(width)],
+            ),
+            arrow_csv.ParseOptions(
+                delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False
+            ),
+            arrow_csv.ConvertOptions(
+                column_types=kinds,
+                include_columns=list(kinds),
+                null_values=_NULLS,
+                decimal_point=next(iter(marks), None) or ".",
+            ),
+        )
+        _require(table.num_rows == lines)
+        blocks = [_values(table[str(column.index)].chunk(0), column) for column in columns]
+    except (ValueError, BadCell):  # Arrow's own error is a ValueError
+        raise Irregular from None
+    # A row without any value may be an empty line, which is a seam.
+    empty = np.ones(table.num_rows, dtype=bool)
+    for block, column in zip(blocks, columns, strict=True):
+        if column.role != "label" and empty.any():
+            empty &= np.isnan(block if block.ndim == 1 else block[:, 1])
+    _require(not empty.any())
+    return blocks
+
+
+def _is_numeric(column: Column) -> bool:
+    return bool(column.mark) and column.role != "label" and not column.dated
+
+
+def _require_plain(text: str, delimiter: str, headers: Sequence[str]) -> None:
+    _require(delimiter.isascii() and "\0" not in text)
+    if any(sign in text for sign in "#%") or ("/" in text and "//" in text):
+        _require(not _COMMENT.search(text))
+    if headers:
+        lower = text.lower()
+        _require(not any(header in lower for header in headers))
+    if '"' in text:
+        # Arrow takes a quote after a blank for text, and closes one that the block leaves open.
+        _require(delimiter != BLANKS and f"{delimiter} " not in text and "\n " not in text)
+        _require(not text.startswith(" "))
+        try:
+            next(
+                csv.reader([text[text.rfind("\n", 0, -1) + 1 :]], delimiter=delimiter, strict=True)
+            )
+        except csv.Error:
+            raise Irregular from None
+
+
+def _single_blanks(text: str) -> Any:
+    """Return the bytes with one blank between cells, and none at the ends of a line."""
+    _require(text.isascii() and ":" not in text)
+    codes = np.frombuffer(text.replace("\t", " ").encode(), np.uint8)
+    _require(np.count_nonzero(codes < _SPACE) == np.count_nonzero(codes == _LINE_FEED))
+    blank = codes == _SPACE
+    blank[:-1] &= codes[1:] <= _SPACE
+    codes = codes[~blank] if blank.any() else codes
+    leading = codes == _SPACE
+    leading[1:] &= codes[:-1] == _LINE_FEED
+    return codes[~leading] if leading.any() else codes
+
+
+def _values(cells: Any, column: Column) -> Array:
+    import pyarrow as pa
+
+    if cells.type == pa.float64():
+        return _floats(cells)
+    offsets = np.frombuffer(cells.buffers()[1], np.int32, len(cells) + 1)
+    codes = np.frombuffer(cells.buffers()[2], np.uint8, offsets[-1])
+    if column.dated and (stamps := column.stamps.split_many(codes, offsets)) is not None:
+        return stamps
+    # Whole numbers need no decimal mark, so the column may not have found its own yet.
+    digits = (codes - ord("0") < 10) | (codes == ord("-"))
+    numbers = column.role != "label" and column.started and not column.dated
+    if numbers and digits.all() and (np.diff(offsets) > 0).all():
+        return _floats(cells.cast(pa.float64()))
+    coded = cells.dictionary_encode()
+    places = np.frombuffer(coded.indices.buffers()[1], np.int32, len(cells))
+    return column.converted(coded.dictionary.to_pylist())[places]
+
+
+def _floats(cells: Any) -> Array:
+    """Copy Arrow's buffers. Its ``to_numpy`` would import pandas, which takes a second."""
+    valid, numbers = cells.buffers()
+    values = np.frombuffer(numbers, float, len(cells)).copy()
+    if cells.null_count:
+        bits = np.unpackbits(np.frombuffer(valid, np.uint8), count=len(cells), bitorder="little")
+        values[bits == 0] = np.nan
+    _require(np.count_nonzero(np.isfinite(values)) == len(cells) - cells.null_count)
+    return values

@@ -1,0 +1,158 @@
+"""Nested variables, as MATLAB, Octave, HDF5 and NumPy store them, made into a flat list.
+
+A node is an array, a string, a dict (a struct or a group), a list (a cell array or an array of
+structs), or ``Unusable``.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ddreach.limits import require_memory
+
+from ..notes import quoted
+from ..table import require_room
+
+
+class Unusable(NamedTuple):
+    why: str  # follows the name of the variable in a message
+
+
+class Scope(NamedTuple):
+    """A logging struct of Simulink: signals by label, whose rows are time steps."""
+
+    signals: dict[str, Any]
+    time: Any  # None if it was not logged
+
+
+# For each name, an array or a scope for each run.
+Variables = dict[str, list[Any] | Unusable]
+
+OPAQUE = Unusable("is not a matrix, or a cell array or struct of matrices. Convert it to one")
+
+_LABELS = ("label", "name", "signalname", "channelname")
+_CONTENTS = ("values", "value", "data", "signal", "samples")
+_CLOCKS = ("time", "t", "timestamp", "timestamps")
+
+
+def as_object(kind: str) -> Unusable:
+    if kind.startswith("Simulink.") or kind == "timeseries":
+        return Unusable(
+            f"is a Simulink object ({kind}), which only MATLAB can open. Log as 'Structure With "
+            "Time', or take the signals out, as in t = out.tout; x = out.yout{1}.Values.Data, and "
+            "save those"
+        )
+    return Unusable(
+        f"is a MATLAB object ({kind}), which only MATLAB can open. Save its numbers as a matrix, "
+        "as with table2array, or write it as CSV"
+    )
+
+
+def as_cells(cells: list[Any], shape: Sequence[int]) -> Any:
+    if sum(length > 1 for length in shape) > 1:
+        return Unusable(
+            "is a cell array with rows and columns. Save a vector with one cell per run"
+        )
+    return cells
+
+
+def require_numbers(count: int, source: str) -> None:
+    require_memory(count, f"Reading {source}", "Save a part of the log.")
+
+
+def require_fit(shape: Sequence[int], source: str) -> None:
+    require_room(max(shape, default=0), 1, source)
+    require_numbers(math.prod(shape), source)
+
+
+def flattened(node: Any, name: str = "", *, stack: bool = False, sign: str = ".") -> Variables:
+    """Give each field a dotted name, and each cell or element of a struct array a run.
+
+    Elements that look like named signals are no runs, unless ``stack`` confirms that they are.
+    """
+    if isinstance(node, np.ndarray) and node.dtype.names:
+        node = {field: node[field] for field in node.dtype.names}
+    variables: Variables = {}
+    if isinstance(node, dict):
+        if scope := _scope(node):
+            return {name: [scope]}
+        for field, value in node.items():
+            path = sign.join(filter(None, (name, field)))
+            variables |= flattened(value, path, stack=stack, sign=sign)
+    elif not isinstance(node, list):
+        variables[name] = node if isinstance(node, Unusable) else [np.asarray(node)]
+    elif not stack and (content := _content(node)):
+        labels = _labels(node, "signal")
+        for label, struct in zip(labels, node, strict=True):
+            own = {field: value for field, value in struct.items() if field.lower() in _CLOCKS}
+            variables |= flattened({"": struct[content], **own}, f"{name}.{label}")
+        variables[f"{name}.{content}"] = Unusable(
+            f"holds signals with names of their own, such as {quoted(f'{name}.{labels[0]}')}. "
+            "Choose them by name, or set `transpose` to confirm that they are runs"
+        )
+    else:
+        return as_one([flattened(cell, name, stack=stack, sign=sign) for cell in node])
+    return variables
+
+
+def as_one(runs: list[Variables]) -> Variables:
+    variables: Variables = {}
+    for name in dict.fromkeys(name for run in runs for name in run):
+        parts = [run.get(name, Unusable("is not in every run")) for run in runs]
+        faults = [part for part in parts if isinstance(part, Unusable)]
+        variables[name] = faults[0] if faults else [array for part in parts for array in part]
+    return variables
+
+
+def _label(struct: dict[str, Any]) -> str:
+    texts = (value for field, value in struct.items() if field.lower() in _LABELS)
+    return next((text.strip(" <>") for text in texts if isinstance(text, str)), "")
+
+
+def _labels(structs: list[Any], word: str) -> list[str]:
+    """Return a name of its own for each signal. Simulink writes <name> for one from a bus."""
+    labels = [_label(struct) for struct in structs]
+    return [
+        label if label and labels.count(label) == 1 else f"{label or word}({place})"
+        for place, label in enumerate(labels, 1)
+    ]
+
+
+def _content(structs: list[Any]) -> str | None:
+    """Return the field of the samples, if each struct is a name with one series and no more."""
+    if len(structs) < 2 or not all(isinstance(struct, dict) for struct in structs):
+        return None
+    series = {
+        field
+        for struct in structs
+        for field, value in struct.items()
+        if isinstance(value, np.ndarray) and value.size > 2 and field.lower() not in _CLOCKS
+    }
+    if len(series) != 1 or len({_label(struct) for struct in structs}) < 2:
+        return None
+    (field,) = series
+    return field if field.lower() in _CONTENTS and all(field in s for s in structs) else None
+
+
+def _scope(struct: dict[str, Any]) -> Scope | None:
+    signals = struct.get("signals")
+    signals = signals if isinstance(signals, list) else [signals]
+    if not signals or not all(
+        isinstance(signal, dict) and isinstance(signal.get("values"), np.ndarray)
+        for signal in signals
+    ):
+        return None
+    time = struct.get("time")
+    time = time.ravel() if isinstance(time, np.ndarray) and time.size else None
+    matrices = []
+    for signal in signals:
+        values = np.atleast_1d(signal["values"])
+        # Time is the first axis for a vector, and the last for a matrix, however small.
+        if values.ndim > 2 or (len(values) == 1 and time is not None and len(time) > 1):
+            values = values.T
+        matrices.append(values.reshape(len(values), math.prod(values.shape[1:])))
+    return Scope(dict(zip(_labels(signals, "signal"), matrices, strict=True)), time)

@@ -1,0 +1,205 @@
+"""Putting signals with their own time stamps on one grid, and saying what was done to them."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ddreach import DDReachError
+from ddreach.arrays import Array, Indices
+
+from . import clock
+from .notes import Notes, some
+from .runs import Links, Part
+from .streams import Signal
+from .traces import NEAR, Trace, episodes, times_of, usual_step
+
+_COVER = "The noise bound must cover what that changes."
+
+
+class Sampling:
+    """Collects, over all logs, how the transitions differ from samples at exactly one period."""
+
+    def __init__(self, notes: Notes) -> None:
+        self.notes = notes
+        self.unit = ""
+        self.period: float | None = None
+        self._picked: dict[str, float] = {}  # for each state, how far a sample was from its time
+        self.interpolated: dict[str, float] = {}  # for each state, the longest step it was drawn in
+        self._held: dict[str, None] = {}
+        self._moves: Counter[str] = Counter()
+        self._uneven: list[float] = []
+
+    def sentences(self) -> list[str]:
+        said, unit = [], self.unit
+        grid = f"a grid with the period {self.period or 0:.6g}{unit}"
+        if self.interpolated:
+            said.append(
+                f"States were interpolated linearly onto {grid}, between samples up to "
+                f"{max(self.interpolated.values()):.6g}{unit} apart: {_listed(self.interpolated)}. "
+                "They are not exact."
+            )
+        if picked := [name for name in self._picked if name not in self.interpolated]:
+            off = max(self._picked[name] for name in picked)
+            jitter = f" They were taken up to {off:.3g}{unit} off the grid. {_COVER}" if off else ""
+            said.append(
+                f"States were picked from the samples on {grid}: {_listed(picked)}.{jitter}"
+            )
+        if self._held:
+            said.append(f"Inputs were held from each sample to the next: {_listed(self._held)}.")
+        said += [
+            f"The input {name} moves within a step, in {count:,} of them, and was averaged over "
+            f"each. {_COVER}"
+            for name, count in self._moves.items()
+        ]
+        return said
+
+    def assumptions(self) -> list[str]:
+        if not self._uneven:
+            return self.sentences()
+        span = f"from {min(self._uneven):.6g} to {max(self._uneven):.6g}{self.unit}"
+        return [*self.sentences(), f"Time steps {span} count as one period. {_COVER}"]
+
+    def add_steps(self, links: Links) -> None:
+        """Take note of jitter between samples that are used as they are."""
+        self.unit = links.stream.unit
+        if links.extremes and links.extremes[1] > (1 + 2 * NEAR) * links.extremes[0]:
+            self._uneven += links.extremes
+
+    def inputs_between(self, links: Links, inputs: Sequence[Signal]) -> Array:
+        """Return the inputs from each sample of the states to the next, in the row of the first."""
+        lead = links.stream
+        found = np.full((lead.count, len(inputs)), np.nan)
+        if not links.kept.any():
+            return found
+        following = np.full(lead.count, -1)
+        following[links.before[links.kept]] = links.after[links.kept]
+        times, steps = times_of(lead), [usual_step(signal) for signal in inputs]
+        period = float(np.mean(links.extremes))
+        for rows in episodes(list(dict.fromkeys([lead, *(signal.stream for signal in inputs)]))):
+            before = rows[lead][following[rows[lead]] >= 0]
+            starts, ends = times[before], times[following[before]]
+            for place, (signal, step) in enumerate(zip(inputs, steps, strict=True)):
+                trace = Trace(signal, rows[signal.stream], step, period, held=True)
+                covered = ends <= trace.end_after(starts)
+                if len(before):
+                    self._check_overlap([trace], starts[0], ends[-1])
+                if covered.any():
+                    found[before[covered], place] = self._mean(
+                        trace, starts[covered], ends[covered]
+                    )
+        return found
+
+    def on_grid(
+        self, states: Sequence[Signal], inputs: Sequence[Signal], period: float
+    ) -> Iterator[Part]:
+        signals, lead = [*states, *inputs], states[0].stream
+        self.period, self.unit = period, lead.unit
+        steps = [usual_step(signal) for signal in signals]
+        slowest = int(np.argmax(steps[: len(states)]))
+        if period < (1 - clock.TOLERANCE) * steps[slowest]:
+            raise DDReachError(
+                f"In {signals[slowest].stream.table.source}, {signals[slowest].title} is sampled "
+                f"every {steps[slowest]:.6g}{self.unit}, so a `period` of {period:.6g} would make "
+                "up most states. Give a longer one, in the unit of the log's times."
+            )
+        for number, rows in enumerate(episodes(list(dict.fromkeys(s.stream for s in signals)))):
+            traces = [
+                Trace(signal, rows[signal.stream], step, period, held=place >= len(states))
+                for place, (signal, step) in enumerate(zip(signals, steps, strict=True))
+            ]
+            if number and not lead.run:
+                self.notes.left_out(
+                    "step", "at a restart of the clock", rows[lead][:1], lead.table.place
+                )
+            self._note_breaks(traces)
+            if all(len(trace.times) for trace in traces):
+                for trace in traces[: len(states)] if len(traces) > 1 else []:
+                    self._check_overlap(traces, trace.times[0], trace.times[-1])
+                grids = _grids(traces, traces[slowest], period)
+                if grids:
+                    yield self._part(traces[: len(states)], traces[len(states) :], grids, period)
+
+    def _part(
+        self, states: list[Trace], inputs: list[Trace], grids: list[Array], period: float
+    ) -> Part:
+        times = np.concatenate(grids)
+        sizes = np.array([len(grid) for grid in grids])
+        before = np.delete(np.arange(len(times)), np.cumsum(sizes) - 1)
+        x = np.column_stack([self._state(trace, times, period) for trace in states])
+        means = [self._mean(trace, times[before], times[before + 1]) for trace in inputs]
+        u = np.column_stack([np.zeros((len(before), 0)), *means])
+        rows = states[0].rows[states[0].nearest(times)]
+        origin = states[0].signal.stream.table.origin(rows[before], rows[before + 1])
+        return Part(x[before], u, x[before + 1], sizes - 1, origin)
+
+    def _state(self, trace: Trace, times: Array, period: float) -> Array:
+        name, nearest = trace.signal.title, trace.nearest(times)
+        off = float(np.abs(trace.times[nearest] - times).max())
+        if off <= max(NEAR * period, trace.rounding):
+            self._picked[name] = max(self._picked.get(name, 0), off if off > trace.rounding else 0)
+            return trace.values[nearest]
+        values, longest = trace.interpolated(times)
+        self.interpolated[name] = max(self.interpolated.get(name, 0), longest)
+        return values
+
+    def _mean(self, trace: Trace, starts: Array, ends: Array) -> Array:
+        means, moves = trace.means(starts, ends)
+        self._held[trace.signal.title] = None
+        if moves.any():
+            self._moves[trace.signal.title] += int(moves.sum())
+        return means
+
+    def _note_breaks(self, traces: Sequence[Trace]) -> None:
+        for table in dict.fromkeys(trace.signal.stream.table for trace in traces):
+            own = [trace for trace in traces if trace.signal.stream.table is table]
+            gaps: Indices = np.unique(np.concatenate([trace.gaps for trace in own]))
+            twins = np.unique(np.concatenate([trace.twins for trace in own]))
+            self.notes.left_out("gap", "in the samples", gaps, table.place)
+            self.notes.left_out("row", "at a repeated time", twins, table.place)
+
+    def _check_overlap(self, traces: Sequence[Trace], start: float, end: float) -> None:
+        """Point out a signal that shares little time with the states: its clock may be another."""
+        for trace in (trace for trace in traces if len(trace.times)):
+            first, last = trace.times[0], trace.times[-1]
+            shared = min(end, trace.ends[-1]) - max(start, first)
+            if shared < 0.9 * (end - start) or shared < 0.1 * (last - first):
+                self.notes.add(
+                    trace.signal.stream.table.source,
+                    f"{trace.signal.title} has times from {first:.10g} to {last:.10g}, and a state "
+                    f"from {start:.10g} to {end:.10g}. Only what they share was used: check that "
+                    "they have one clock.",
+                    warn=True,
+                )
+
+
+def _listed(names: Sequence[str] | dict[str, float] | dict[str, None]) -> str:
+    return some(list(names), 6)
+
+
+def _grids(traces: Sequence[Trace], state: Trace, period: float) -> list[Array]:
+    """Return the times of the steps in each stretch in which all signals are known.
+
+    A grid starts at a sample of the slowest ``state``. It keeps its phase after a gap if the
+    samples do, since inputs often change in that phase.
+    """
+    starts = np.unique(np.concatenate([trace.starts for trace in traces]))
+    ends = np.min([trace.end_after(starts) for trace in traces], axis=0)
+    # Starts within the slack of one another lead into the same stretch.
+    ends, first = np.unique(ends, return_index=True)
+    starts = starts[first]
+    paces = [t for t in traces if 1.5 * state.step < t.step <= (1 + clock.TOLERANCE) * period]
+    pace = max(paces, key=lambda trace: trace.step, default=state)
+    grids, origin = [], None
+    for start, end in zip(starts[ends > starts], ends[ends > starts], strict=True):
+        if origin is not None:
+            origin += period * np.ceil((start - state.rounding - origin) / period)
+        if origin is None or abs(state.first_from(origin) - origin) > state.slack:
+            origin = max(state.first_from(pace.first_from(start)), start)
+        if not origin + period <= end:
+            origin = origin if np.isfinite(origin) else None
+            continue
+        grids.append(origin + period * np.arange(int((end - origin) / period) + 1))
+    return [grid for grid in grids if len(grid) > 1]

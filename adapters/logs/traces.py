@@ -1,0 +1,184 @@
+"""One signal over time: where it is known, and its values at and between given times."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ddreach import DDReachError
+from ddreach.arrays import Array, Indices, Mask
+
+from . import clock
+from .runs import crossing
+from .streams import Signal, Stream
+
+# A sample this near a time, as a share of the period, counts as taken at it.
+NEAR = 0.01
+
+# With stamps that are each 10% off, a lost sample makes a step at least 1.8 times as long.
+_GAP = 1.75
+
+
+class Trace:
+    """The samples of a signal while its clock runs on, in pieces without a gap.
+
+    ``step`` is the signal's usual one. An input is ``held``: it keeps its value for that long.
+    """
+
+    def __init__(
+        self, signal: Signal, rows: Indices, step: float, period: float, held: bool
+    ) -> None:
+        stream, values = signal.stream, signal.column.values()
+        rows = rows[~np.isnan(values[rows])]
+        table = stream.table
+        seams = [*np.flatnonzero(table.unwanted(stream.count)).tolist()]
+        seams += [row for hard in table.hard_seams.values() for row in hard]
+        times = times_of(stream)[rows]
+        self.twins = rows[:0]
+        if not held:
+            # Of two different states with one time, either may be the one that belongs to the run.
+            repeats = np.flatnonzero((np.diff(times) == 0) & (np.diff(values[rows]) != 0))
+            kept = ~np.isin(times, times[repeats])
+            self.twins, rows, times = rows[~kept], rows[kept], times[kept]
+        self.signal, self.step = signal, step
+        self.rows, self.times, self.values = rows, times, values[rows]
+        broken = crossing([*seams, *self.twins.tolist()], rows[:-1], rows[1:])
+        gaps = _gaps(np.diff(times), step, period) & ~broken
+        self.gaps = rows[1:][gaps]
+        ends = np.flatnonzero(broken | gaps)
+        self.starts = np.concatenate([times[:1], times[ends + 1]])
+        self.ends = np.concatenate([times[ends], times[-1:]])
+        if held:
+            self.ends += step + clock.TOLERANCE * min(step, period)
+            self.ends[:-1] = np.minimum(self.ends[:-1], self.starts[1:])
+        self.rounding = 4 * float(np.spacing(np.abs(times).max(initial=0))) + 1e-9 * period
+        self.slack = max(min(NEAR * period, clock.TOLERANCE * step), self.rounding)
+
+    def piece(self, times: Array) -> Indices:
+        """Return the last piece that starts by each time; -1 if there is none."""
+        return np.searchsorted(self.starts, times + self.slack, side="right") - 1
+
+    def end_after(self, times: Array) -> Array:
+        """Return up to when the signal is known without a gap, from each time on."""
+        return np.append(self.ends + self.slack, -np.inf)[self.piece(times)]
+
+    def first_from(self, time: float) -> float:
+        index = int(np.searchsorted(self.times, time - self.slack))
+        return float(self.times[index]) if index < len(self.times) else np.inf
+
+    def nearest(self, times: Array) -> Indices:
+        later = np.searchsorted(self.times, times).clip(0, len(self.times) - 1)
+        earlier = (later - 1).clip(0)
+        return np.where(times - self.times[earlier] <= self.times[later] - times, earlier, later)
+
+    def interpolated(self, times: Array) -> tuple[Array, float]:
+        """Return values on the lines between samples, and the longest line that was used."""
+        piece = self.piece(times)
+        times = times.clip(self.starts[piece], self.ends[piece])
+        nearest = self.nearest(times)
+        between = np.abs(self.times[nearest] - times) > self.rounding
+        values = np.where(between, np.interp(times, self.times, self.values), self.values[nearest])
+        later = np.searchsorted(self.times, times[between])
+        return values, float((self.times[later] - self.times[later - 1]).max(initial=0))
+
+    def means(self, starts: Array, ends: Array) -> tuple[Array, Mask]:
+        """Return the mean of a held signal over spans that it covers, and where it moves."""
+        times, values = self.times, self.values
+        first = (np.searchsorted(times, starts + self.slack, side="right") - 1).clip(0)
+        last = np.maximum(np.searchsorted(times, ends - self.slack) - 1, first)
+        changes = np.concatenate([[0], np.cumsum(values[1:] != values[:-1])])
+        means, moves = values[first], changes[last] > changes[first]
+        if moves.any():
+            first, last = first[moves], last[moves]
+            start = np.maximum(starts[moves], times[first])
+            end = np.minimum(ends[moves], np.append(times[1:], np.inf)[last])
+            # Each span is summed by itself: differences of a running sum would lose digits.
+            areas = np.append(values[:-1] * np.diff(times), 0)
+            whole = np.add.reduceat(areas, np.column_stack([first, last]).ravel())[::2]
+            whole += values[last] * (end - times[last]) - values[first] * (start - times[first])
+            means[moves] = whole / (end - start)
+        return means, moves
+
+
+def _gaps(steps: Array, step: float, period: float) -> Mask:
+    """A step is a gap if it is long for the signal, and matters at this period.
+
+    Below the period, a lasting change of pace is none: solvers and cyclers slow down at rest.
+    """
+    around = np.maximum(np.append(steps[1:], 0), np.append(0, steps[:-1]))[: len(steps)]
+    lone = (steps > _GAP * around) & (steps > clock.TOLERANCE * period)
+    return (steps > _GAP * step) & (lone | (steps > (1 + clock.TOLERANCE) * period))
+
+
+def times_of(stream: Stream) -> Array:
+    assert stream.time
+    return stream.time.values()
+
+
+def _timed_rows(stream: Stream, present: Mask) -> tuple[Indices, Array]:
+    """Return the rows that have a time and a label, run by run, and their labels."""
+    labels = stream.run.values() if stream.run else np.zeros(stream.count)
+    rows = np.flatnonzero(present & ~np.isnan(times_of(stream)) & ~np.isnan(labels))
+    rows = rows[np.argsort(labels[rows], kind="stable")]
+    return rows, labels[rows]
+
+
+def usual_step(signal: Signal) -> float:
+    """Return the typical step of a signal, and refuse a clock that mostly stands or goes back."""
+    stream, values = signal.stream, signal.column.values()
+    rows, labels = _timed_rows(stream, ~np.isnan(values))
+    same = labels[1:] == labels[:-1]
+    before, after = rows[:-1][same], rows[1:][same]
+    times = times_of(stream)
+    steps = times[after] - times[before]
+    repeats = (steps == 0) & (values[after] != values[before])
+    step = clock.find_period(steps)
+    clock.require_forward(
+        times[before], steps, repeats, step, lambda k: stream.table.place(after[k])
+    )
+    if np.isnan(step):
+        raise DDReachError(
+            f"In {stream.table.source}, {signal.title} has no two samples at different times, so "
+            "nothing tells how long a value holds. Choose another column."
+        )
+    return step
+
+
+def episodes(streams: Sequence[Stream]) -> Iterator[dict[Stream, Indices]]:
+    """Yield the rows of each stream that belong to one run and one start of the clock."""
+    parts = [_parts(stream) for stream in streams]
+    if len(streams) == 1:
+        yield from ({streams[0]: rows} for run in parts[0].values() for rows in run)
+        return
+    for stream, runs in zip(streams, parts, strict=True):
+        if restarts := [run[1][0] for run in runs.values() if len(run) > 1]:
+            raise DDReachError(
+                f"{stream.table.place(restarts[0])}: the time goes back, so it cannot tell which "
+                "samples belong together. Save each run by itself, name `run`, or name the row in "
+                "`leave_out`."
+            )
+        if streams[0].run and not stream.run and (np.diff(times_of(streams[0])) < 0).any():
+            raise DDReachError(
+                f"{stream.table.source} lacks the column in `run`, and the runs overlap in time. "
+                "Add that column."
+            )
+    for label in parts[0]:
+        yield {
+            stream: runs.get(label if stream.run else 0, [np.zeros(0, np.intp)])[0]
+            for stream, runs in zip(streams, parts, strict=True)
+        }
+
+
+def _parts(stream: Stream) -> dict[float, list[Indices]]:
+    present = [~np.isnan(column.values()) for column in stream.columns]
+    rows, labels = _timed_rows(stream, np.logical_or.reduce(present))
+    times, parts = times_of(stream), {}
+    starts = np.flatnonzero(np.diff(labels, prepend=-1))
+    for label, run in zip(labels[starts], np.split(rows, starts)[1:], strict=True):
+        # Rows from several sources may be a little out of order, while each source is in order.
+        restarts = any((np.diff(times[run[own[run]]]) < 0).any() for own in present)
+        parts[label] = (
+            np.split(run, np.flatnonzero(np.diff(times[run]) < 0) + 1) if restarts else [run]
+        )
+    return parts

@@ -1,0 +1,100 @@
+"""From the signals of one run to its transitions: row by row if that will do, or by time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ddreach import DDReachError
+from ddreach.arrays import Array, Indices
+
+from . import clock
+from .pairing import paired_rows
+from .runs import Links, Part, incomplete
+from .sampling import Sampling
+from .streams import Signal, Stream
+from .traces import usual_step
+
+
+def on_grid(
+    states: Sequence[Signal], inputs: Sequence[Signal], period: float, sampling: Sampling
+) -> list[Part]:
+    for stream in dict.fromkeys(signal.stream for signal in (*states, *inputs)):
+        links = Links(stream, sampling.notes)
+        links.note_missing_times()
+        links.check_likely_run()
+    return list(sampling.on_grid(states, inputs, period))
+
+
+def at_samples(
+    states: Sequence[Signal], inputs: Sequence[Signal], sampling: Sampling
+) -> tuple[list[Part], list[clock.Period]]:
+    """Take a step from each sample of the states to the next."""
+    lead, notes = states[0].stream, sampling.notes
+    of_states = {signal.stream for signal in states}
+    rows = {
+        stream: paired_rows(lead, stream, closely=stream in of_states)
+        for stream in dict.fromkeys(signal.stream for signal in (*states, *inputs))
+        if stream is not lead
+    }
+    if apart := [signal for signal in states if rows.get(signal.stream, ()) is None]:
+        paces = " and ".join(
+            f"{signal.title} every {usual_step(signal):.6g}{signal.stream.unit}"
+            for signal in (states[0], apart[0])
+        )
+        raise DDReachError(
+            f"The states of {lead.table.source} have different time stamps: {paces}. Set `period` "
+            "to put them on one grid."
+        )
+    x = _stacked(states, lead, rows)
+    by_time = any(own is None for own in rows.values())
+    u = None if by_time else _stacked(inputs, lead, rows)
+    sampled = None
+    if lead.time and all(stream.time for stream in rows) and _has_several_rates(lead, x, u):
+        sampled, u = np.logical_not(np.isnan(x).all(axis=1)), None
+        notes.add(lead.table.source, "the signals have several rates. Steps follow the states'.")
+    elif by_time and lead.time:
+        # Beside a faster signal with its own column of times, the states' cells end early.
+        sampled = ~(np.isnan(lead.time.values()) & incomplete(x))
+    links = Links(lead, notes, sampled)
+    if lead.time:
+        links.cut_by_clock(lead.time, x)
+        sampling.add_steps(links)
+    else:
+        links.cut_without_clock()
+    if u is None:
+        links.cut_at_missing(x, x[:, :0])
+        u = sampling.inputs_between(links, inputs)
+        links.cut(incomplete(u)[links.before], "without a sample of an input", links.before)
+    else:
+        links.cut_at_missing(x, u)
+    links.check_possible_clocks()
+    links.check_likely_run()
+    if lead.count < 2:
+        notes.add(lead.table.source, "was left out: it has fewer than two rows.", warn=True)
+    return [links.part(x, u)] if links.kept.any() else [], links.periods
+
+
+def _stacked(signals: Sequence[Signal], lead: Stream, rows: dict[Stream, Indices | None]) -> Array:
+    table = np.empty((lead.count, len(signals)))
+    for place, (stream, column) in enumerate(signals):
+        if stream is lead:
+            table[:, place] = column.values()
+        else:
+            table[:, place] = np.nan
+            table[rows[stream], place] = column.values()
+    return table
+
+
+def _has_several_rates(lead: Stream, x: Array, u: Array | None) -> bool:
+    """Whether empty cells mean "no sample now" rather than a lost value."""
+    if not np.isnan(x).any() and (u is None or not np.isnan(u).any()):
+        return False
+    order = np.argsort(lead.run.values(), kind="stable") if lead.run else slice(None)
+    stated = ~incomplete(x)[order]
+    in_a_row = stated[:-1] & stated[1:]
+    usable = in_a_row if u is None else in_a_row & ~incomplete(u)[order][:-1]
+    # Merged topics have a row without the states for each sample of an input.
+    merged = (~stated).sum() > 2 and 10 * usable.sum() < stated.sum()
+    return bool(stated.sum() > 2 and (merged or not usable.any()))
