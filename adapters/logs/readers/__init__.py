@@ -10,7 +10,7 @@ from ddreach import DDReachError
 
 from ..columns import Column
 from ..table import Run, Table
-from . import arrow, frames, matlab, npy, text, workbook
+from . import arrow, frames, hdf5, lvm, matlab, mdf, npy, octave, tdms, text, ulog, workbook
 from .base import Format, Request
 from .grid import SHORT
 from .variables import as_runs
@@ -23,8 +23,14 @@ is_frame = frames.is_frame
 _FORMATS: tuple[Format, ...] = (
     npy,
     workbook,
+    hdf5,
     arrow,
+    ulog,
+    mdf,
+    tdms,
+    octave,
     matlab,
+    lvm,
     text,
 )
 

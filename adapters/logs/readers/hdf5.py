@@ -1,0 +1,150 @@
+"""HDF5 files, with the conventions of MATLAB 7.3, Octave and netCDF for what is in them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..table import Run, folded, words
+from .base import Request
+from .octave import as_range
+from .tree import Unusable, as_cells, as_object, flattened, require_fit, require_numbers
+from .variables import as_runs
+
+_MAGIC = b"\x89HDF\r\n\x1a\n"
+_DEEPEST = 30
+_NUMERIC = ("", "double", "single", "logical", "char", "cell", "struct", "canonical empty")
+
+# Numbers to load of datasets that nobody has asked for, since a clock may be among them.
+_UNASKED = 2**25
+
+
+def recognises(request: Request) -> bool:
+    # A program may put a block of its own first, as MATLAB does.
+    return any(request.head.startswith(_MAGIC, start) for start in (0, *(2 ** np.arange(9, 16))))
+
+
+def runs(request: Request) -> list[Run]:
+    matlab = request.head.startswith(b"MATLAB ")
+    h5py = request.library("h5py", "a MATLAB 7.3 file" if matlab else "an HDF5 file", "hdf5")
+    with request.reading(), request.path.open("rb") as raw, h5py.File(raw, "r") as file:
+        walk = _Walk(h5py, file, request)
+        tree = walk.node(file, ())
+        sign = "." if matlab or walk.octave else "/"
+        variables = flattened(tree, stack=request.options.transpose is not None, sign=sign)
+    return as_runs(variables, request)
+
+
+class _Walk:
+    def __init__(self, h5py: Any, file: Any, request: Request) -> None:
+        self.h5py, self.file, self.source = h5py, file, request.source
+        asked = [*request.names, *filter(None, [request.options.variable])]
+        self.asked = {word for name in asked for word in words(folded(name).partition("[")[0])}
+        if any(map(str.isdecimal, self.asked)) and not request.options.variable:
+            self.asked = set()  # a number may refer to any matrix
+        self.loaded = self.unasked = 0
+        self.octave = False
+        self._open: list[Any] = []
+
+    def node(self, item: Any, path: tuple[str, ...]) -> Any:
+        if item.id in self._open or len(self._open) > _DEEPEST:
+            return Unusable("contains itself")
+        kind = _attribute(item, "MATLAB_class")
+        if "MATLAB_sparse" in item.attrs:
+            return Unusable("is sparse. Save it with full(...)")
+        if kind not in _NUMERIC and not kind.startswith(("int", "uint")):
+            return as_object(kind)
+        self._open.append(item.id)
+        if isinstance(item, self.h5py.Group):
+            node = self._group(item, path, kind)
+        else:
+            node = self._dataset(item, path, kind)
+        self._open.pop()
+        return node
+
+    def _group(self, group: Any, path: tuple[str, ...], kind: str) -> Any:
+        # Links to other files are not followed: a log must not make us open what it likes.
+        members = {
+            str(name): member
+            for name in group
+            if not isinstance(group.get(name, getlink=True), self.h5py.ExternalLink)
+            and isinstance(member := group.get(name), self.h5py.Group | self.h5py.Dataset)
+            and name not in ("#refs#", "#subsystem#")
+        }
+        fields = {name: self.node(member, (*path, name)) for name, member in members.items()}
+        if "OCTAVE_NEW_FORMAT" in group.attrs:
+            self.octave = True
+            return _from_octave(fields, "OCTAVE_EMPTY_MATRIX" in group.attrs)
+        # In an array of structs, each field is a list of references without a class of its own.
+        if kind == "struct" and fields and all(isinstance(f, list) for f in fields.values()):  # noqa: SIM102
+            if not any("MATLAB_class" in member.attrs for member in members.values()):
+                return _structs(fields)
+        return fields
+
+    def _dataset(self, dataset: Any, path: tuple[str, ...], kind: str) -> Any:
+        if "MATLAB_empty" in dataset.attrs or dataset.shape is None:
+            return "" if kind == "char" else np.zeros((0, 0))
+        if dataset.is_virtual or dataset.external:
+            return Unusable("is stored in other files. Copy it into this one")
+        size = dataset.size * dataset.dtype.itemsize // 8
+        named = {*words(folded("/".join((*path, *(dataset.dtype.names or ())))))}
+        if self.asked and not self.asked & named and "signals" not in path:
+            if self.unasked + size > _UNASKED:
+                return Unusable("was not loaded, since it is large. Name it in `variable`")
+            self.unasked += size
+        require_fit(dataset.shape, self.source)
+        self.loaded += size
+        require_numbers(self.loaded, self.source)
+        values = np.asarray(dataset[()])
+        if self.h5py.check_ref_dtype(dataset.dtype):
+            return as_cells([self.node(self.file[ref], path) for ref in values.flat], values.shape)
+        if kind == "char":
+            text = values.astype("<u2").tobytes().decode("utf-16-le", "replace")
+            return text if 1 in values.shape else Unusable("holds text")
+        # MATLAB stores columns first, so the axes appear in reverse.
+        return values.T if kind else _unpacked(values, dataset.attrs)
+
+
+def _attribute(item: Any, name: str) -> str:
+    value = item.attrs.get(name, "")
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def _structs(fields: dict[str, Any]) -> list[dict[str, Any]]:
+    return [dict(zip(fields, row, strict=True)) for row in zip(*fields.values(), strict=True)]
+
+
+def _unpacked(values: Any, attributes: Any) -> Any:
+    """Apply what netCDF's attributes say about missing values and scaling."""
+    if values.dtype.kind not in "iuf":
+        return values
+    for name in ("_FillValue", "missing_value"):
+        if name in attributes:
+            values = np.where(np.isin(values, attributes[name]), np.nan, values)
+    if "scale_factor" in attributes or "add_offset" in attributes:
+        scale, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
+        values = values.astype(float) * np.squeeze(scale) + np.squeeze(offset)
+    return values
+
+
+def _from_octave(fields: dict[str, Any], empty: bool) -> Any:
+    """Octave makes each variable a group of its type and its value."""
+    kind, value = fields["type"].item().decode(), fields["value"]
+    if empty:
+        return "" if "string" in kind else np.zeros((0, 0))
+    if "sparse" in kind or "complex" in kind or "function" in kind:
+        return Unusable(f"has the type '{kind}'. Save it as a full matrix of real numbers")
+    if kind == "cell":
+        cells = [value[name] for name in sorted(value) if name != "dims"]
+        return as_cells(cells, value["dims"])
+    if kind == "struct":
+        return _structs(value) if all(isinstance(f, list) for f in value.values()) else value
+    if not isinstance(value, np.ndarray):
+        return value
+    if "string" in kind:
+        return value.astype("u1").tobytes().decode(errors="replace")
+    if "range" in kind:
+        start, limit, step = value.item()[:3]
+        return as_range(start, limit, step, "a range")
+    return value.T

@@ -1,0 +1,44 @@
+"""PX4's ULog, through pyulog: a table for each topic, with times in microseconds."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import Any
+
+from ddreach import DDReachError
+
+from ..table import Run, Table
+from .base import Request
+from .tree import require_numbers
+
+
+def recognises(request: Request) -> bool:
+    return request.head.startswith(b"ULog\x01\x12\x35")
+
+
+def runs(request: Request) -> list[Run]:
+    pyulog = request.library("pyulog", "a PX4 ULog", "ulog")
+    require_numbers(request.path.stat().st_size // 4, request.source)
+    with request.reading(), request.path.open("rb") as file:
+        log = pyulog.ULog(file)
+        tables = [_table(topic, request.source) for topic in log.data_list]
+    if log.file_corruption:
+        request.note("is damaged in places, which were skipped.", warn=True)
+    if not tables:
+        raise DDReachError(f"{request.source} holds no logged topic. Check the file.")
+    return [tables]
+
+
+def _table(topic: Any, source: str) -> Table:
+    title = f"{topic.name}.{topic.multi_id}" if topic.multi_id else topic.name
+    fields = [field for field in topic.data if "_padding" not in field]
+    names = [f"{title}.{field}" for field in fields]
+    table = Table(f"{source}, topic {title!r}", names, lambda index: topic.data[fields[index]])
+    table.unit, table.nested = "sample", True
+    table.clocks, table.time_unit = [fields.index("timestamp")], " µs"
+    arrays = defaultdict(list)
+    for index, name in enumerate(names):
+        if name.endswith("]"):
+            arrays[name.rpartition("[")[0]].append(index)
+    table.groups.update(arrays)
+    return table
