@@ -12,7 +12,16 @@ from .errors import (
 )
 from .identification import estimate_noise
 from .models import Model, fit_linear, fit_lipschitz, fit_polynomial, known_linear
-from .reachability import ReachSets, Validation, reach, validate
+from .reachability import (
+    Controller,
+    Induction,
+    Linearization,
+    ReachSets,
+    Validation,
+    linearize,
+    reach,
+    validate,
+)
 from .safety import Certificate, Counterexample, Report, check
 from .sets import Enclosure, IntervalMatrix, MatrixZonotope, Polyhedron, Region, Zonotope
 from .trajectories import Trajectories
@@ -21,11 +30,14 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Certificate",
+    "Controller",
     "Counterexample",
     "DDReachError",
     "Enclosure",
     "InconsistentDataError",
+    "Induction",
     "IntervalMatrix",
+    "Linearization",
     "MatrixZonotope",
     "Model",
     "Polyhedron",
@@ -44,6 +56,7 @@ __all__ = [
     "fit_lipschitz",
     "fit_polynomial",
     "known_linear",
+    "linearize",
     "reach",
     "validate",
 ]

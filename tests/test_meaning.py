@@ -1,6 +1,8 @@
 """What a result rests on survives every way of passing it along."""
 
 import copy
+import json
+import math
 import pickle
 
 import numpy as np
@@ -8,6 +10,7 @@ import pytest
 
 import ddreach as dd
 import ddreach_adapters as adapters
+from ddreach_adapters.files.sets_json import sets_text
 
 HOT = dd.Polyhedron([[-1]], [-3])
 
@@ -86,3 +89,56 @@ def test_no_array_of_a_result_is_writable(again):
     arrays += [report.counterexample.states, validation.widths, matrices.center]
     arrays += [matrices.generators, again(matrices.interval_matrix()).lower]
     assert all(isinstance(array, np.ndarray) and not array.flags.writeable for array in arrays)
+
+
+def controlled(pole):
+    """The controller only passes its input on, so only a pole below 1 gives a proof."""
+    law = dd.Controller.pid(0, period=1, upper=1)
+    model = dd.known_linear([[pole]], [[1]], dd.Zonotope([0], [0.1]))
+    return dd.reach(model, [1], [0.5], math.inf, 2, controller=law)
+
+
+FAR = dd.Polyhedron([[-1]], [-1e200])
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_all_time_and_the_signals_survive_whole_and_no_slice_passes_for_ever(way, tmp_path):
+    whole = controlled(0.5)
+    again = way(whole, tmp_path)
+    assert again.repeats_from == whole.repeats_from is not None
+    assert again.proof.holds()
+    assert "Proved for all time" in repr(dd.check(again, unsafe=FAR))
+    for rows in slice(None, -1), slice(1, None), slice(whole.repeats_from, None):
+        part = way(whole[rows], tmp_path)
+        assert (part.proof, part.repeats_from, part.signal_names) == (None, None, ("x1", "u1"))
+        assert [s.center[0] for s in part.signals] == [member.center[0] for member in part]
+        assert "Proved at every step checked" in repr(dd.check(part, unsafe=FAR))
+    assert dd.check(list(whole), unsafe=FAR).proof is None
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_the_lack_of_a_proof_survives(way, tmp_path):
+    sets = way(controlled(1e20), tmp_path)
+    assert "overflow" in sets.no_proof
+    assert dd.check(sets, unsafe=FAR).verdict == "inconclusive"
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda stored: stored["sets"].pop(),
+        lambda stored: stored["sets"][1].pop("signals"),
+        lambda stored: stored["proof"].update(image=stored["proof"]["box"]),
+        lambda stored: stored["proof"].update(period=0),
+        lambda stored: stored["proof"].update(box=None),
+        lambda stored: stored["proof"].pop("held"),
+        lambda stored: stored.update(no_proof=0),
+    ],
+)
+def test_a_damaged_proof_is_refused(damage, tmp_path):
+    file = tmp_path / "sets.json"
+    stored = json.loads(sets_text(controlled(0.5)))
+    damage(stored)
+    file.write_text(json.dumps(stored))
+    with pytest.raises(dd.DDReachError):
+        adapters.load_sets(file)

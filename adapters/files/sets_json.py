@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import json
+from dataclasses import fields
 from typing import Any
 
-from ddreach import DDReachError, ReachSets, Zonotope
+from ddreach import DDReachError, Induction, ReachSets, Zonotope
 
 from .text import PathLike, as_path, is_numbers, naming, read_json
 
@@ -16,7 +17,7 @@ _AGAIN = "Export the sets again."
 
 def sets_text(sets: ReachSets) -> str:
     """Python writes the shortest digits that read back as the same float."""
-    head = {
+    head: dict[str, Any] = {
         "writer": "ddreach",
         "format": FORMAT,
         "basis": sets.basis,
@@ -27,16 +28,28 @@ def sets_text(sets: ReachSets) -> str:
         head["warnings"] = sets.warnings
     if sets.original_steps:
         head["original_steps"] = sets.original_steps
-    steps = (
-        {
-            "step": step,
-            "basis": member.basis,
-            "center": member.center.tolist(),
-            "generators": member.generators.tolist(),
-        }
-        for step, member in enumerate(sets)
-    )
+    if sets.signals:
+        head["signal_names"] = sets.signal_names
+    if sets.proof is not None:
+        head["proof"] = proof_entry(sets.proof)
+    if sets.no_proof is not None:
+        head["no_proof"] = sets.no_proof
+    steps = [{"step": step, **_entry(member)} for step, member in enumerate(sets)]
+    for step, signals in zip(steps, sets.signals, strict=False):
+        step["signals"] = _entry(signals)
     return json.dumps(head)[:-1] + ', "sets": [\n' + ",\n".join(map(json.dumps, steps)) + "\n]}\n"
+
+
+def proof_entry(proof: Induction) -> dict[str, Any]:
+    return {
+        key: _entry(value) if isinstance(value, Zonotope) else value
+        for key, value in vars(proof).items()
+    }
+
+
+def _entry(member: Zonotope) -> dict[str, Any]:
+    center, generators = member.center.tolist(), member.generators.tolist()
+    return {"basis": member.basis, "center": center, "generators": generators}
 
 
 def load_sets(path: PathLike) -> ReachSets:
@@ -56,14 +69,21 @@ def load_sets(path: PathLike) -> ReachSets:
                 f"The file has format {stored['format']}, and this ddreach reads format {FORMAT}. "
                 "Upgrade ddreach, or export the sets again with this version."
             )
+        steps, controlled = _listed(stored, "sets", dict), "signal_names" in stored
+        if not isinstance(stored.get("no_proof", ""), str):
+            raise DDReachError(f"`no_proof` is damaged. {_AGAIN}")
         sets = ReachSets(
-            [_zonotope(entry, step) for step, entry in enumerate(_listed(stored, "sets", dict))],
+            [_step(entry, step) for step, entry in enumerate(steps)],
             assumptions=_listed(stored, "assumptions", str),
             state_names=_listed(stored, "state_names", str),
             warnings=_listed(stored, "warnings", str) if "warnings" in stored else (),
             original_steps=_listed(stored, "original_steps", int)
             if "original_steps" in stored
             else None,
+            signals=[_zonotope(each.get("signals"), "`signals`") for each in steps if controlled],
+            signal_names=_listed(stored, "signal_names", str) if controlled else None,
+            proof=_proof(stored["proof"]) if "proof" in stored else None,
+            no_proof=stored.get("no_proof"),
         )
         if stored.get("basis") != sets.basis:
             raise DDReachError(f"`basis` must be the weakest basis of the steps. {_AGAIN}")
@@ -77,10 +97,25 @@ def _listed(stored: dict[str, Any], key: str, kind: type) -> list[Any]:
     return value
 
 
-def _zonotope(entry: dict[str, Any], step: int) -> Zonotope:
-    center, rows = _listed(entry, "center", object), _listed(entry, "generators", list)
+def _proof(entry: Any) -> Induction:
+    """``ReachSets`` checks the proof again."""
+    if not isinstance(entry, dict) or set(entry) != {field.name for field in fields(Induction)}:
+        raise DDReachError(f"`proof` is damaged. {_AGAIN}")
+    shapes = {key: _zonotope(entry[key], f"The proof's {key}") for key in ("box", "entry", "image")}
+    arguments: dict[str, Any] = entry | shapes
+    return Induction(**arguments)
+
+
+def _step(entry: dict[str, Any], step: int) -> Zonotope:
     if entry.get("step") != step:
         raise DDReachError(f"Step {step} is missing or out of order. {_AGAIN}")
+    return _zonotope(entry, f"Step {step}")
+
+
+def _zonotope(entry: Any, name: str) -> Zonotope:
+    if not isinstance(entry, dict):
+        raise DDReachError(f"{name} is missing or damaged. {_AGAIN}")
+    center, rows = _listed(entry, "center", object), _listed(entry, "generators", list)
     if len(rows) != len(center) or not all(map(is_numbers, [center, *rows])):
-        raise DDReachError(f"Step {step} must hold a number and a row for each state. {_AGAIN}")
+        raise DDReachError(f"{name} must hold a number and a row for each state. {_AGAIN}")
     return Zonotope(center, rows, basis=entry.get("basis", ""))

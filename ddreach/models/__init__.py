@@ -1,6 +1,16 @@
 """The contract of a model, and one file or folder for each kind."""
 
-from .base import Model, advance, as_input, as_model, has_own_step, joined, require_moderate
+from .base import (
+    Model,
+    advance,
+    as_input,
+    as_model,
+    has_own_step,
+    joined,
+    require_enclosure,
+    require_moderate,
+    successors,
+)
 from .fitted import FittedModel
 from .linear import LinearModel, fit_linear, known_linear
 from .lipschitz import fit_lipschitz
@@ -19,5 +29,7 @@ __all__ = [
     "has_own_step",
     "joined",
     "known_linear",
+    "require_enclosure",
     "require_moderate",
+    "successors",
 ]

@@ -77,6 +77,15 @@ def has_own_step(model: Model) -> bool:
     return getattr(model.step, "__func__", None) is not Model.step
 
 
+def require_enclosure(model: Model, purpose: str) -> None:
+    if type(model).enclose is Model.enclose:
+        raise DDReachError(
+            f"{purpose} needs to know how a successor depends on the state and the input, and "
+            f"{type(model).__name__} has no `enclose` that tells it. Write one, or use a linear, "
+            "polynomial or Lipschitz model."
+        )
+
+
 def as_input(value: object, name: str, dim: int) -> Zonotope | None:
     if value is None and dim:
         raise DDReachError(
@@ -94,6 +103,16 @@ def joined(states: Zonotope, inputs: Zonotope | None) -> Zonotope:
 
 def advance(model: Model, joint: Zonotope) -> tuple[Zonotope, Enclosure]:
     """Return the next set, enlarged by the rounding of this step, and the model's enclosure."""
+    states, errors, parts = successors(model, joint)
+    generators = reduction.absorb(states.generators.copy(), errors)
+    return unchecked(states.center, generators, states.basis), parts
+
+
+def successors(model: Model, joint: Zonotope) -> tuple[Zonotope, Array, Enclosure]:
+    """Return the next set, the radii of a box of rounding to add to it, and the enclosure.
+
+    Its first generators have the factors of those of ``joint``.
+    """
     size = np.abs(joint.center) + np.abs(joint.generators).sum(axis=1)
     require_moderate(size)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -105,7 +124,7 @@ def advance(model: Model, joint: Zonotope) -> tuple[Zonotope, Enclosure]:
         require_moderate(errors + magnitude)
     generators = np.concatenate([parts.slope @ joint.generators, added], axis=1)
     basis = weakest(model.basis, joint.basis, parts.basis)
-    return unchecked(parts.center, reduction.absorb(generators, errors), basis), parts
+    return unchecked(parts.center, generators, basis), errors, parts
 
 
 def _as_enclosure(value: Any, model: Model) -> Enclosure:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, overload
 
 import numpy as np
@@ -14,22 +14,39 @@ from ..models import Model
 from ..sets import Basis, Enclosure, Zonotope, weakest
 from ..text import Printed, aligned, outwards, printable, wrapped
 from ..trajectories import as_names
+from .controller import Controller
+from .feedback import Feedback
+from .induction import Induction
+from .response import Response
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """How ``reach`` came to its sets. A model that only has ``step`` leaves no ``enclosures``."""
+    """How ``reach`` came to its sets. A model that only has ``step`` leaves no ``enclosures``.
+
+    Under ``feedback``, ``inputs`` are what the controller applies. Each step, the last one too,
+    then has a set of v in ``added``, and the controller's ``responses``.
+    """
 
     model: Model | None = None
     inputs: tuple[Zonotope | None, ...] = ()
     enclosures: tuple[Enclosure, ...] = ()
     leaves_data_at: int | None = None
+    feedback: Feedback | None = None
+    added: tuple[Zonotope, ...] = ()
+    responses: tuple[Response, ...] = ()
 
     def until(self, last: int) -> Trace:
         """Return the trace of steps 0 to ``last``."""
         left = self.leaves_data_at
-        left = left if left is not None and left <= last else None
-        return Trace(self.model, self.inputs[:last], self.enclosures[:last], left)
+        return replace(
+            self,
+            inputs=self.inputs[:last],
+            enclosures=self.enclosures[:last],
+            leaves_data_at=left if left is not None and left <= last else None,
+            added=self.added[: last + 1],
+            responses=self.responses[: last + 1],
+        )
 
 
 class ReachSets(Sequence[Zonotope], Printed):
@@ -41,6 +58,13 @@ class ReachSets(Sequence[Zonotope], Printed):
     from 0 again, and keeps its former numbers in ``original_steps``, which is otherwise None.
     ``warnings`` stand under every verdict on these sets. Where ``sets`` are themselves ReachSets,
     they supply whatever is left out.
+
+    Under a ``controller``, ``signals`` has a set for each step over ``signal_names``: the states,
+    then the inputs, then the reference. Otherwise it is empty.
+
+    Sets for all time have either a ``proof``, by which every later state lies in one of
+    ``sets[repeats_from:]``, or in ``no_proof`` the reason why there is none. A slice that leaves
+    anything out has neither, and stands for its own steps only.
     """
 
     def __init__(
@@ -52,6 +76,10 @@ class ReachSets(Sequence[Zonotope], Printed):
         warnings: Iterable[str] = (),
         original_steps: Iterable[int] | None = None,
         trace: Trace | None = None,
+        signals: Iterable[Zonotope] = (),
+        signal_names: Iterable[str] | None = None,
+        proof: Induction | None = None,
+        no_proof: str | None = None,
     ) -> None:
         if isinstance(sets, ReachSets):
             assumptions, warnings = (
@@ -60,23 +88,36 @@ class ReachSets(Sequence[Zonotope], Printed):
             )
             state_names = sets.state_names if state_names is None else state_names
             original_steps = sets.original_steps if original_steps is None else original_steps
-            trace = trace or sets.trace
+            trace, signals = trace or sets.trace, tuple(signals) or sets.signals
+            proof, no_proof = proof or sets.proof, no_proof or sets.no_proof
+            signal_names = sets.signal_names if signal_names is None else signal_names
         self._sets = tuple(sets)
         if not self._sets:
             raise DDReachError("`sets` is empty, so there is nothing to work on.")
-        for index, member in enumerate(self._sets):
-            if not isinstance(member, Zonotope):
-                raise DDReachError(
-                    f"`sets[{index}]` must be a Zonotope, not {type(member).__name__}."
-                )
-            if member.dim != self.dim:
-                raise DDReachError(
-                    f"`sets[{index}]` must have dimension {self.dim}, not {member.dim}."
-                )
+        _require_alike(self._sets, "sets")
         self._assumptions, self._warnings = tuple(assumptions), tuple(warnings)
         self._state_names = as_names(state_names, "state_names", "x", self.dim)
         self._original_steps = _as_numbers(original_steps, len(self))
-        self._trace = trace or Trace()
+        self._trace, self._signals = trace or Trace(), tuple(signals)
+        self._signal_names = self._state_names + self._further_names(signal_names)
+        self._proof, self._no_proof = proof, no_proof
+        if proof is not None:
+            self._require_proved(proof)
+
+    def _further_names(self, names: Iterable[str] | None) -> tuple[str, ...]:
+        if not self._signals:
+            return ()
+        _require_alike(self._signals, "signals")
+        if len(self._signals) != len(self) or self._signals[0].dim <= self.dim:
+            raise DDReachError("`signals` must hold a set of states and inputs for each step.")
+        return as_names(names, "signal_names", "s", self._signals[0].dim)[self.dim :]
+
+    def _require_proved(self, proof: Induction) -> None:
+        whole = self._original_steps is None and len(self) == proof.repeats_from + proof.period
+        if not (whole and self._no_proof is None and proof.box.dim >= self.dim and proof.holds()):
+            raise DDReachError(
+                "`proof` does not hold, or is not for these sets. Compute them again with `reach`."
+            )
 
     @property
     def assumptions(self) -> tuple[str, ...]:
@@ -99,6 +140,30 @@ class ReachSets(Sequence[Zonotope], Printed):
         return self._trace
 
     @property
+    def signals(self) -> tuple[Zonotope, ...]:
+        return self._signals
+
+    @property
+    def signal_names(self) -> tuple[str, ...]:
+        return self._signal_names
+
+    @property
+    def proof(self) -> Induction | None:
+        return self._proof
+
+    @property
+    def no_proof(self) -> str | None:
+        return self._no_proof
+
+    @property
+    def repeats_from(self) -> int | None:
+        return None if self._proof is None else self._proof.repeats_from
+
+    @property
+    def controller(self) -> Controller | None:
+        return None if self.trace.feedback is None else self.trace.feedback.controller
+
+    @property
     def model(self) -> Model | None:
         return self.trace.model
 
@@ -116,7 +181,7 @@ class ReachSets(Sequence[Zonotope], Printed):
 
     @property
     def basis(self) -> Basis:
-        return weakest(*(member.basis for member in self._sets))
+        return weakest(*(member.basis for member in self._sets + self._signals))
 
     def bounds(self) -> tuple[Array, Array]:
         """Return ``(lower, upper)``, each with one row for each step."""
@@ -132,6 +197,8 @@ class ReachSets(Sequence[Zonotope], Printed):
             return self._sets[index]
         if not (chosen := self._sets[index]):
             return ()
+        if range(len(self))[index] == range(len(self)):
+            return self
         numbers = tuple(step_numbers(self)[index])
         from_start = numbers == tuple(range(len(chosen))) and self._original_steps is None
         return ReachSets(
@@ -141,6 +208,8 @@ class ReachSets(Sequence[Zonotope], Printed):
             warnings=self._warnings,
             original_steps=numbers,
             trace=self._trace.until(len(chosen) - 1) if from_start else None,
+            signals=self._signals[index],
+            signal_names=self._signal_names,
         )
 
     def __len__(self) -> int:
@@ -152,7 +221,27 @@ class ReachSets(Sequence[Zonotope], Printed):
         if self.leaves_data_at is not None:
             head += f", outside the data from step {self.leaves_data_at}"
         warnings = (wrapped(warning, "Warning: ") for warning in self._warnings)
-        return "\n".join([head, *warnings, bounds_table(self)])
+        for_ever = [] if self._proof is None else [wrapped(self._proof.claim())]
+        return "\n".join([head, *warnings, *for_ever, bounds_table(self)])
+
+
+def _require_alike(sets: tuple[Any, ...], name: str) -> None:
+    for index, member in enumerate(sets):
+        if not isinstance(member, Zonotope):
+            raise DDReachError(
+                f"`{name}[{index}]` must be a Zonotope, not {type(member).__name__}."
+            )
+        if member.dim != sets[0].dim:
+            raise DDReachError(
+                f"`{name}[{index}]` must have dimension {sets[0].dim}, not {member.dim}."
+            )
+
+
+def index_of(sets: ReachSets, step: int) -> int:
+    """Return the index of the set that holds a step, which for all time may be beyond the last."""
+    if sets.proof is None or step < len(sets):
+        return step
+    return sets.proof.repeats_from + (step - sets.proof.repeats_from) % sets.proof.period
 
 
 def step_numbers(sets: ReachSets) -> Sequence[int]:
@@ -180,13 +269,13 @@ def as_reach_sets(sets: Any) -> ReachSets:
 
 
 def bounds_table(sets: ReachSets, rows: int = 12, also: int | None = None) -> str:
-    """Write the bounds by state name, for about ``rows`` steps and step ``also``."""
+    """Write the bounds of all signals by name, for about ``rows`` steps and step ``also``."""
     steps = {round(step) for step in np.linspace(0, len(sets) - 1, min(len(sets), rows - 1))}
     steps = steps | {also} if also is not None and also < len(sets) else steps
     numbers = step_numbers(sets)
-    table = [["step", *(printable(name) for name in sets.state_names)]]
+    table = [["step", *(printable(name) for name in sets.signal_names)]]
     for step in sorted(steps):
-        table.append([str(numbers[step]), *map(_interval, *sets[step].bounds())])
+        table.append([str(numbers[step]), *map(_interval, *(sets.signals or sets)[step].bounds())])
     if sum(len(max(column, key=len)) + 2 for column in zip(*table, strict=True)) > 110:
         # Too many states for a line: give each its own, and keep the steps that matter most.
         kept = {"step", *(str(numbers[k]) for k in steps if k in (0, also, len(sets) - 1))}

@@ -1,7 +1,8 @@
-"""The walk over a number of steps."""
+"""The walk over a number of steps, or over all."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,29 +12,28 @@ from numpy.typing import ArrayLike
 from ..arrays import as_array, as_count, as_number, shape_error
 from ..errors import DDReachError, SetOverflowError
 from ..limits import MAX_STEPS, require_at_most, require_memory
-from ..models import (
-    FittedModel,
-    Model,
-    advance,
-    as_input,
-    as_model,
-    has_own_step,
-    joined,
-    require_moderate,
-)
+from ..models import Model, as_input, as_model
 from ..progress import counted
-from ..sets import Enclosure, Zonotope, as_zonotope, reduction, unchecked, weakest
-from .reach_sets import ReachSets, Trace
+from ..sets import Zonotope, as_zonotope
+from .collect import collected
+from .controller import Controller
+from .for_ever import for_ever
+from .loop import Loop
+from .reach_sets import ReachSets
 
 Inputs = Zonotope | Sequence[Zonotope | None] | ArrayLike | None
+
+DEFAULT_ORDER = 100
 
 
 def reach(
     model: Model,
     initial: Zonotope | ArrayLike,
     inputs: Inputs,
-    steps: int,
-    max_order: float | None = 100,
+    steps: int | float,
+    max_order: float | None = DEFAULT_ORDER,
+    *,
+    controller: Controller | None = None,
 ) -> ReachSets:
     """Return ``steps + 1`` zonotopes that hold every state that the model can reach.
 
@@ -42,68 +42,67 @@ def reach(
     Girard's method; None never reduces. Sets that outgrow floating point raise
     ``SetOverflowError``.
 
+    With a ``controller``, ``inputs`` is what is added to its command, and may be None.
+
+    With ``steps=math.inf``, every later state lies in one of ``sets[sets.repeats_from:]``. If no
+    proof of that is found, or the sets overflow, ``repeats_from`` is None and ``no_proof`` says
+    why; ``check`` then never calls them safe for all time.
+
     >>> model = dd.known_linear([[0.5]], None, Zonotope([0], [[1]]))
     >>> reach(model, [8], None, steps=2)[2]
     <Zonotope: 2 generators, within [0.5] to [3.5]>
     """
-    model, steps = as_model(model), as_count(steps, "steps")
+    model, steps = as_model(model), as_steps(steps)
     order = np.inf if max_order is None else as_number(max_order, "max_order", 1)
-    require_at_most(steps, MAX_STEPS, "steps", "Use fewer steps.")
-    start = as_zonotope(initial, "initial", model.state_dim)
-    applied = inputs_by_step(inputs, steps, model.input_dim)
-    require_room(start, applied, order)
+    loop = Loop(model, controller, order)
+    start = loop.start(as_zonotope(initial, "initial", model.state_dim))
+    given = loop_inputs(inputs, steps, model.input_dim, controlled=controller is not None)
+    if steps == math.inf:
+        moments, proof, no_proof = for_ever(loop, start, given)
+        return collected(loop, moments, given, proof, no_proof)
 
-    sets = [unchecked(start.center, start.generators, weakest(start.basis, model.basis))]
-    enclosures: list[Enclosure] = []
-    for step in counted(steps, "Reaching"):
+    require_room(start, given, order)
+    moments, run = [], loop.run(start, given)
+    try:
+        moments.append(next(run))
+        for _ in counted(int(steps), "Reaching"):
+            moments.append(next(run))
+    except SetOverflowError:
+        raise SetOverflowError(
+            f"The sets overflow at step {len(moments)}: the system is unstable, or the data leave "
+            "its model too uncertain. Use fewer steps, more data or a smaller noise bound.",
+            collected(loop, moments, given) if moments else None,
+        ) from None
+    return collected(loop, moments, given)
+
+
+def as_steps(steps: Any) -> int | float:
+    """Return a number of steps, or infinity."""
+    if isinstance(steps, float | np.floating) and steps == math.inf:
+        return math.inf
+    require_at_most(as_count(steps, "steps"), MAX_STEPS, "steps", "Use fewer steps.")
+    return int(steps)
+
+
+def loop_inputs(
+    inputs: Any, steps: int | float, dim: int, *, controlled: bool
+) -> tuple[Zonotope | None, ...]:
+    """Return a set for each step; for all time, one. A controller's last step needs one too."""
+    if controlled and inputs is None:
+        inputs = np.zeros(dim)
+    if steps == math.inf:
         try:
-            if has_own_step(model):
-                following = _own_step(model, sets[-1], applied[step])
-            else:
-                following, parts = advance(model, joined(sets[-1], applied[step]))
-                enclosures.append(parts)
-        except SetOverflowError:
-            raise SetOverflowError(
-                f"The sets overflow at step {step + 1}: the system is unstable, or the data leave "
-                "its model too uncertain. Use fewer steps, more data or a smaller noise bound.",
-                _collect(model, sets, applied, enclosures),
-            ) from None
-        generators = reduction.reduce(following.generators, order, "girard", unit_free=True)
-        sets.append(unchecked(following.center, generators, following.basis))
-    return _collect(model, sets, applied, enclosures)
-
-
-def _own_step(model: Model, states: Zonotope, inputs: Zonotope | None) -> Zonotope:
-    following = as_zonotope(model.step(states, inputs), "model.step(...)", model.state_dim)
-    require_moderate(np.column_stack([following.center, following.generators]))
-    basis = weakest(following.basis, joined(states, inputs).basis)
-    return unchecked(following.center, following.generators, basis)
-
-
-def _collect(
-    model: Model,
-    sets: list[Zonotope],
-    inputs: tuple[Zonotope | None, ...],
-    enclosures: list[Enclosure],
-) -> ReachSets:
-    inputs = inputs[: len(sets) - 1]
-    start = "The state starts in the initial set"
-    assumptions = [
-        *model.assumptions,
-        start + (", and each input lies in its input set." if model.input_dim else "."),
-    ]
-    left = None
-    if isinstance(model, FittedModel):
-        for step, joint in enumerate(map(joined, sets, (*inputs, None))):
-            if how := model.data_region.departure(joint):
-                left = step
-                assumptions.append(
-                    f"The same dynamics hold outside the region that the data cover, which the "
-                    f"sets leave at step {step}: {how}."
-                )
-                break
-    trace = Trace(model, inputs, tuple(enclosures), left)
-    return ReachSets(sets, assumptions=assumptions, state_names=model.state_names, trace=trace)
+            return inputs_by_step(inputs, 1, dim)
+        except DDReachError as error:
+            if not (dim and isinstance(inputs, list | tuple | np.ndarray)):
+                raise
+            raise DDReachError(
+                f"For all time, `inputs` must be one set or point of dimension {dim}, which holds "
+                "at every step, and not a plan."
+            ) from error
+    if controlled and not steps and not (isinstance(inputs, Sequence) and not inputs):
+        return inputs_by_step(inputs, 1, dim)
+    return inputs_by_step(inputs, int(steps), dim)
 
 
 def inputs_by_step(inputs: Any, steps: int, dim: int) -> tuple[Zonotope | None, ...]:

@@ -17,6 +17,14 @@ _ADVICE = {
     "runs, near these states and with varied inputs, or tighten the noise bound.",
     "reduction": "Most of the width comes from order reduction: raise `max_order`.",
 }
+_CONTROLLER_ADVICE = {
+    "sensor": "Most of the width comes from the controller's sensor error: lower its gains, or "
+    "filter what it measures.",
+    "reference": "Most of the width comes from the set of references: narrow it, or check it in "
+    "parts. If the reference never changes, `constant_reference` says so.",
+    "limits": "Most of the width comes from enclosing the controller's limits, where only part "
+    "of a set saturates: check the initial set and the reference in parts.",
+}
 
 
 def width_shares(sets: ReachSets, step: int) -> dict[str, Array] | None:
@@ -27,20 +35,44 @@ def width_shares(sets: ReachSets, step: int) -> dict[str, Array] | None:
     """
     if sets.model is None or len(sets.trace.enclosures) < step:
         return None
-    n = sets.dim
-    parts = {cause: np.zeros(n) for cause in _ADVICE}
-    carry = np.eye(n)
+    n, feedback = sets.dim, sets.trace.feedback
+    parts = {cause: np.zeros(n) for cause in _ADVICE | (_CONTROLLER_ADVICE if feedback else {})}
+    first = sets[0] if feedback is None else sets[0].cartesian_product(feedback.memory)
+    carry, constant = np.eye(n, first.dim), np.zeros((n, feedback.held if feedback else 0))
+
+    def add(cause: str, slope: Array, generators: Array) -> None:
+        parts[cause] += np.abs(slope @ generators).sum(axis=1)
+
     with np.errstate(over="ignore", invalid="ignore"):
         for k in reversed(range(step)):
             enclosure, inputs = sets.trace.enclosures[k], sets.inputs[k]
-            parts["noise"] += np.abs(carry @ enclosure.noise.generators).sum(axis=1)
-            parts["model"] += np.abs(carry @ enclosure.unknown.generators).sum(axis=1)
-            parts["model"] += np.abs(carry) @ enclosure.rounding
-            carry = carry @ enclosure.slope
+            by_states, by_memory = carry[:, :n], carry[:, n:]
+            add("noise", by_states, enclosure.noise.generators)
+            add("model", by_states, enclosure.unknown.generators)
+            parts["model"] += np.abs(by_states) @ enclosure.rounding
+            carry, by_inputs = np.split(by_states @ enclosure.slope, [n], axis=1)
+            if feedback is not None:
+                response, inputs, p = (
+                    sets.trace.responses[k],
+                    sets.trace.added[k],
+                    feedback.sensor.dim,
+                )
+                through = np.hstack([by_inputs, np.zeros((n, p)), by_memory])
+                add("limits", through, response.bends)
+                by_loop, by_error, by_reference, by_inputs = np.split(
+                    through @ response.slope, first.dim + p * np.arange(3), axis=1
+                )
+                add("sensor", by_error, feedback.sensor.generators)
+                if feedback.held:
+                    constant += by_reference @ feedback.reference(k).generators
+                else:
+                    add("reference", by_reference, feedback.reference(k).generators)
+                carry = by_loop + np.hstack([carry, 0 * by_memory])
             if inputs is not None:
-                parts["inputs"] += np.abs(carry[:, n:] @ inputs.generators).sum(axis=1)
-            carry = carry[:, :n]
-        parts["initial set"] = np.abs(carry @ sets[0].generators).sum(axis=1)
+                add("inputs", by_inputs, inputs.generators)
+        add("initial set", carry, first.generators)
+        if constant.size:
+            parts["reference"] = np.abs(constant).sum(axis=1)
         radii = np.abs(sets[step].generators).sum(axis=1)
         parts["reduction"] = np.maximum(radii - sum(parts.values()), 0)
     total = np.sum(list(parts.values()), axis=0)
@@ -58,7 +90,7 @@ def advice(sets: ReachSets, step: int, shares: dict[str, Array] | None) -> tuple
         cause = max(means, key=means.__getitem__)
         if means[cause] > 0:
             most = "Most" if means[cause] > 0.5 else "The largest part"
-            sentences.append(_ADVICE[cause].replace("Most", most))
+            sentences.append((_ADVICE | _CONTROLLER_ADVICE)[cause].replace("Most", most))
             if cause == "model" and isinstance(sets.model, FittedModel):
                 sentences += sets.model.hints
     if sets.leaves_data_at is not None:

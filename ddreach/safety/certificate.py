@@ -19,6 +19,7 @@ class Certificate(KeepsFrozen):
     - "apart", with a zonotope ⟨c', G'⟩: ``vector`` is d with d·(c − c') > ‖dᵀ G‖₁ + ‖dᵀ G'‖₁.
     - "inside", with a polyhedron: every row a has a·c + ‖aᵀ G‖₁ < b, and there is no vector.
 
+    Where ``dims`` go beyond the states, the set is that step's in ``sets.signals``.
     ``margin`` is a lower bound on the Euclidean distance, in the units of the states.
     """
 

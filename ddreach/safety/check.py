@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -13,10 +14,13 @@ from ..progress import counted
 from ..reachability import ReachSets, as_reach_sets
 from ..sets import Zonotope, as_regions, weakest
 from . import causes
-from .counterexample import Threat
-from .counterexample import search as search_counterexample
 from .obligations import Avoid, Obligation, Stay
 from .report import Report
+from .search import search as search_counterexample
+from .threats import Threat
+
+# A counterexample is simulated step by step, so none is sought later than this.
+_LATEST_THREAT = 20_000
 
 
 def check(
@@ -33,6 +37,9 @@ def check(
     Where the proof fails for a linear model, a counterexample is sought, unless ``search`` is
     false.
 
+    Under a controller, the ``dims`` of a Region count through ``sets.signal_names``, so that it
+    can be on inputs and the reference. Sets for all time are safe only with their proof.
+
     >>> sets = dd.reach(dd.known_linear([[0.5]], None, Zonotope([0], [[1]])), [0], None, steps=3)
     >>> check(sets, unsafe=dd.Polyhedron([[-1]], [-2])).verdict
     'safe'
@@ -43,28 +50,38 @@ def check(
     obligations = _obligations(unsafe, safe, sets)
     certificates, threats = [], []
     margins = np.full(len(sets), np.inf)
-    for step in counted(len(sets), "Checking"):
+    unproved: dict[int, list[str]] = {}
+    for index in counted(len(sets), "Checking"):
+        repeats = sets.proof is not None and index >= sets.proof.repeats_from
+        period = sets.proof.period if sets.proof is not None and repeats else None
+        reached = (sets.signals or sets)[index]
         for obligation in obligations:
-            if obligation.applies(step):
-                outcome = obligation.decide(step, sets[step])
-                certificates += outcome.certificates
-                threats += [Threat(step, obligation, piece) for piece in outcome.threats]
-                proved = [certificate.margin for certificate in outcome.certificates]
-                margins[step] = 0.0 if outcome.threats else min([margins[step], *proved])
+            if (step := obligation.first_step(index, period)) is None:
+                continue
+            outcome = obligation.decide(index, reached if obligation.on_signals else sets[index])
+            certificates += outcome.certificates
+            proved = [certificate.margin for certificate in outcome.certificates]
+            margins[index] = 0.0 if outcome.threats else min([margins[index], *proved])
+            if outcome.threats:
+                unproved.setdefault(index, []).append(obligation.name)
+            if step <= max(_LATEST_THREAT, index):
+                threats += [Threat(step, obligation, piece, reached) for piece in outcome.threats]
+    if sets.no_proof is not None and (beyond := _beyond(obligations, len(sets) - 1)):
+        unproved[len(sets)] = [obligation.name for obligation in beyond]
 
-    first = threats[0].step if threats else None
+    first = min(unproved, default=None)
     run = search_counterexample(sets, threats) if threats and search else None
-    shares = None if first is None else causes.width_shares(sets, first)
+    shares = None if first is None else causes.width_shares(sets, min(first, len(sets) - 1))
     pieces = [piece for each in obligations for piece in each.region]
     return Report(
-        verdict="safe" if not threats else "counterexample" if run else "inconclusive",
+        verdict="safe" if not unproved else "counterexample" if run else "inconclusive",
         basis=weakest(sets.basis, *(piece.basis for piece in pieces)),
         assumptions=sets.assumptions,
         step=first,
         counterexample=run,
         certificates=tuple(certificates),
         margins=frozen(margins),
-        unproved=tuple(dict.fromkeys(t.obligation.name for t in threats if t.step == first)),
+        unproved=() if first is None else tuple(dict.fromkeys(unproved[first])),
         width_shares=shares,
         advice=() if first is None else causes.advice(sets, first, shares),
         unsafe=tuple(each.region for each in obligations if isinstance(each, Avoid)),
@@ -72,13 +89,20 @@ def check(
         state_names=sets.state_names,
         warnings=sets.warnings,
         original_steps=sets.original_steps,
+        signal_names=sets.signal_names,
+        proof=sets.proof,
+        no_proof=sets.no_proof,
     )
 
 
 def _obligations(unsafe: Any, safe: Any, sets: ReachSets) -> list[Obligation]:
     dim, last_step = sets.dim, len(sets) - 1
-    obligations: list[Obligation] = [Avoid(region) for region in as_regions(unsafe, "unsafe", dim)]
-    obligations += [Stay(region) for region in as_regions(safe, "safe", dim)]
+    signals = len(sets.signal_names) - dim
+    obligations: list[Obligation] = [
+        kind(region, dim)
+        for kind, role, value in ((Avoid, "unsafe", unsafe), (Stay, "safe", safe))
+        for region in as_regions(value, role, dim, signals)
+    ]
     if not obligations:
         raise DDReachError("There is nothing to check. Give an `unsafe` or a `safe` set.")
     for obligation in obligations:
@@ -87,10 +111,15 @@ def _obligations(unsafe: Any, safe: Any, sets: ReachSets) -> list[Obligation]:
                 f"{obligation.name!r} has `steps`, and this slice of the sets counts from 0 again. "
                 "Check all the sets instead."
             )
-        if steps is not None and steps[1] > last_step:
+        for_all_time = sets.proof is not None or sets.no_proof is not None
+        if steps is not None and steps[1] > last_step and not for_all_time:
             raise DDReachError(
                 f"{obligation.name!r} is for `steps` {steps[0]} to {steps[1]}, and the sets end at "
                 f"step {last_step}, so it cannot be checked. Compute more steps, or shorten "
                 "its range."
             )
     return obligations
+
+
+def _beyond(obligations: list[Obligation], last_step: int) -> list[Obligation]:
+    return [each for each in obligations if (each.region.steps or (0, math.inf))[1] > last_step]

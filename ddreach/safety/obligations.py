@@ -40,11 +40,19 @@ class Outcome(NamedTuple):
 
 
 class Obligation(ABC):
-    def __init__(self, region: Region) -> None:
+    def __init__(self, region: Region, state_dim: int) -> None:
         self.region, self.name = region, str(region.name)
+        self._state_dim = state_dim
+        self.on_signals = region.dims is not None and max(region.dims) >= state_dim
 
     def applies(self, step: int) -> bool:
         return self.region.steps is None or self.region.steps[0] <= step <= self.region.steps[1]
+
+    def first_step(self, index: int, period: int | None) -> int | None:
+        """Return the first step that applies, of ``index`` and those whole periods after it."""
+        if period is not None and self.region.steps is not None:
+            index += period * max(-((index - self.region.steps[0]) // period), 0)
+        return index if self.applies(index) else None
 
     def decide(self, step: int, zonotope: Zonotope) -> Outcome:
         """The step is proved exactly if the outcome holds no threat."""
@@ -59,7 +67,7 @@ class Obligation(ABC):
         """Tell whether the state is proved to violate the region. No tolerance counts for it."""
 
     def _own(self, state: Array) -> Array:
-        return state if self.region.dims is None else state[list(self.region.dims)]
+        return state[list(self.region.dims or range(self._state_dim))]
 
     def _apart(self, step: int, zonotope: Zonotope, piece: Piece) -> Certificate | None:
         center, generators = zonotope.center, zonotope.generators
@@ -87,10 +95,7 @@ class Avoid(Obligation):
 class Stay(Obligation):
     @cached_property
     def _pieces(self) -> list[Polyhedron]:
-        return [
-            _telling_rows(p) if isinstance(p, Polyhedron) else _inner_polytope(p)
-            for p in self.region
-        ]
+        return [inner_polyhedron(piece) for piece in self.region]
 
     def violated_by(self, state: Array) -> bool:
         return all(surely_outside(piece, self._own(state)) for piece in self.region)
@@ -161,6 +166,11 @@ class Stay(Obligation):
                 if _key(-row) not in broken:
                     waiting.append((np.vstack([cell, -row]), broken | {_key(row)}, unused - {best}))
         return Outcome([], [*threats, piece])
+
+
+def inner_polyhedron(piece: Piece) -> Polyhedron:
+    """Return rows that a state must meet strictly to be inside a safe piece."""
+    return _telling_rows(piece) if isinstance(piece, Polyhedron) else _inner_polytope(piece)
 
 
 def _telling_rows(piece: Polyhedron) -> Polyhedron:

@@ -8,15 +8,17 @@ from typing import Literal
 import numpy as np
 
 from ..arrays import Array, KeepsFrozen
+from ..reachability import Induction
 from ..sets import Basis, Region
 from ..text import Printed, aligned, bulleted, indented, listed, printable, rounded, wrapped
 from .certificate import Certificate
 from .counterexample import Counterexample
-from .wording import described
+from .wording import described, is_endless
 
 Verdict = Literal["safe", "counterexample", "inconclusive"]
 
 _SHOWN = 12
+_ALWAYS_SHOWN = ("initial set", "inputs", "noise", "model")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,6 +31,9 @@ class Report(Printed, KeepsFrozen):
     ``width_shares`` splits the width at ``step`` by cause, and ``advice`` says what would help.
     ``warnings`` say why the verdict may not be one to act on. Steps count as the indices of the
     sets do; for a slice, ``original_steps`` has the number of each before slicing.
+
+    For all time, ``proof`` is that of the sets, or ``no_proof`` says why they have none; ``step``
+    is then one beyond the last set, unless an earlier one fails.
     """
 
     verdict: Verdict
@@ -46,6 +51,9 @@ class Report(Printed, KeepsFrozen):
     state_names: tuple[str, ...]
     warnings: tuple[str, ...] = ()
     original_steps: tuple[int, ...] | None = None
+    signal_names: tuple[str, ...] = ()
+    proof: Induction | None = None
+    no_proof: str | None = None
 
     def __bool__(self) -> bool:
         raise TypeError('A report has no truth value. Test `report.verdict == "safe"`.')
@@ -58,15 +66,18 @@ class Report(Printed, KeepsFrozen):
             wrapped(self._finding() + estimate, "  "),
         ]
         checked = [
-            f"{verb} {described(region, self.state_names)}"
+            f"{verb} {described(region, self.signal_names or self.state_names)}"
             for verb, regions in (("Stay out of", self.unsafe), ("Stay inside", self.safe))
             for region in regions[:_SHOWN]
         ]
         more = len(self.unsafe) + len(self.safe) - len(checked)
         if checked:
             parts += ["Checked:", bulleted(checked + [f"And {more:,} more."] * bool(more))]
+        if self.proof is not None:
+            parts += ["Why the sets cover all time:", wrapped(repr(self.proof), "  ")]
         if self.width_shares and self.step:
-            parts += [f"Where the width at step {self.step} comes from:", indented(self._shares())]
+            step = min(self.step, len(self.margins) - 1)
+            parts += [f"Where the width at step {step} comes from:", indented(self._shares())]
         if self.advice:
             parts += ["What would help:", bulleted(self.advice)]
         return "\n".join([*parts, "Assumptions:", bulleted(self.assumptions)])
@@ -75,19 +86,29 @@ class Report(Printed, KeepsFrozen):
         if self.verdict == "safe":
             step = self._named(int(np.argmin(self.margins)))
             margin = rounded(self.margins.min(), 4, up=False)
-            return (
-                f"Proved at every step checked, with a margin of at least {margin} (step {step})."
-            )
+            endless = any(is_endless(region) for region in self.unsafe + self.safe)
+            when = "for all time" if self.proof is not None and endless else "at every step checked"
+            return f"Proved {when}, with a margin of at least {margin} (step {step})."
         first = f"Step {self._named(self.step)} is the first that is not proved safe"
         first += f", for {', '.join(map(repr, self.unproved))}." if self.unproved else "."
-        if (run := self.counterexample) is None:
+        if (run := self.counterexample) is None and self.step == len(self.margins):
+            return f"{first} The sets end there, and no run that violates a condition was found."
+        if run is None:
             return f"{first} No run that violates a condition was found: the sets may be too large."
+        signals = ""
+        if run.signals is not None:
+            values = list(zip(self.signal_names, run.signals[-1], strict=True))
+            pairs = values[len(self.state_names) :][:_SHOWN]
+            signals = f", with {', '.join(f'{name} = {value + 0.0:.4g}' for name, value in pairs)}"
         if run.step == 0:
-            return f"The initial set holds {listed(run.states[0])}, which violates {run.name!r}."
+            return (
+                f"The initial set holds {listed(run.states[0])}{signals}, which violates "
+                f"{run.name!r}."
+            )
         return (
             f"{first} A model that meets the assumptions goes from {listed(run.states[0])} to "
-            f"{listed(run.states[-1])} at step {run.step}, which violates {run.name!r}. The data "
-            "cannot rule this run out. That does not prove that the real machine does it."
+            f"{listed(run.states[-1])} at step {run.step}{signals}, which violates {run.name!r}. "
+            "The data cannot rule this run out. That does not prove that the real machine does it."
         )
 
     def _named(self, step: int | None) -> str:
@@ -98,7 +119,7 @@ class Report(Printed, KeepsFrozen):
     def _shares(self) -> str:
         assert self.width_shares is not None
         shares = {
-            c: s for c, s in self.width_shares.items() if c != "reduction" or s.max() >= 0.005
+            c: s for c, s in self.width_shares.items() if c in _ALWAYS_SHOWN or s.max() >= 0.005
         }
         rows = [(printable(name), [i]) for i, name in enumerate(self.state_names)]
         if len(rows) > _SHOWN:

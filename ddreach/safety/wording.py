@@ -14,13 +14,19 @@ _MAX_TERMS = 12
 
 
 def described(region: Region, state_names: Sequence[str]) -> str:
-    names = state_names if region.dims is None else [state_names[i] for i in region.dims]
+    names = [state_names[i] for i in region.dims or range(region.pieces[0].dim)]
     shape = (
         f"a union of {len(region):,} pieces" if len(region) > 1 else _shape(region.pieces[0], names)
     )
     on = f" on ({', '.join(names)})" * (shape.startswith("a ") and len(names) <= _MAX_TERMS)
     during = "" if region.steps is None else ", at steps {} to {}".format(*region.steps)
+    if region.steps is not None and is_endless(region):
+        during = f", from step {region.steps[0]} on"
     return f"{region.name!r}: {shape}{on}{during}."
+
+
+def is_endless(region: Region) -> bool:
+    return region.steps is None or region.steps[1] == np.inf
 
 
 def _shape(piece: Piece, names: Sequence[str]) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -28,7 +29,7 @@ class Region:
 
     ``pieces`` is one set or a list: polyhedra, zonotopes, regions, or sets of another library
     that has a converter. ``dims`` lists the states that the pieces constrain, and ``steps`` is
-    ``(first, last)``, both included.
+    ``(first, last)``, both included; ``last`` may be infinite.
 
     >>> Region(Polyhedron([[-1]], [-60]), dims=[1], steps=(5, 10), name="overheat")
     <Region 'overheat': 1 piece, on states [1], steps 5 to 10>
@@ -41,7 +42,7 @@ class Region:
         pieces: Any,
         *,
         dims: Iterable[int] | None = None,
-        steps: tuple[int, int] | None = None,
+        steps: tuple[int, float] | None = None,
         name: str | None = None,
     ) -> None:
         given = list(pieces) if is_list(pieces) else [pieces]
@@ -54,7 +55,7 @@ class Region:
         self._dims: tuple[int, ...] | None = (
             _shared(parts, "dims") if dims is None else as_dims(dims)
         )
-        self._steps: tuple[int, int] | None = (
+        self._steps: tuple[int, float] | None = (
             _shared(parts, "steps") if steps is None else as_step_range(steps)
         )
         for inner in (part for part in given if isinstance(part, Region)):
@@ -86,7 +87,7 @@ class Region:
         return self._dims
 
     @property
-    def steps(self) -> tuple[int, int] | None:
+    def steps(self) -> tuple[int, float] | None:
         return self._steps
 
     @property
@@ -122,34 +123,40 @@ def is_list(value: Any) -> bool:
     return isinstance(value, list | tuple | Iterator)
 
 
-def as_regions(value: Any, role: str, dim: int) -> list[Region]:
-    """Return a named region for each set in ``value``, checked against the number of states."""
+def as_regions(value: Any, role: str, dim: int, signals: int = 0) -> list[Region]:
+    """Return a named region for each set in ``value``, checked against the number of states.
+
+    So many ``signals`` follow the states, and a region may be on those too.
+    """
     items = [] if value is None else list(value) if is_list(value) else [value]
     regions = []
     for index, item in enumerate(items):
         region = item if isinstance(item, Region) else Region(item)
         if region.name is None:
             region = Region(region, name=f"{role} set" + f" {index + 1}" * (len(items) > 1))
+        if region.dims is None and dim < region.pieces[0].dim <= dim + signals:
+            region = Region(region, dims=range(region.pieces[0].dim))
         if region.dims is None and region.pieces[0].dim != dim:
             raise DDReachError(
                 f"{region.name!r} has dimension {region.pieces[0].dim}, and the states have {dim}. "
                 "For a set on some states only, name them with `dims`."
             )
-        if region.dims is not None and max(region.dims) >= dim:
+        if region.dims is not None and max(region.dims) >= dim + signals:
             raise DDReachError(
                 f"{region.name!r} is on states {list(region.dims)}, and `dims` can only run "
-                f"from 0 to {dim - 1}."
+                f"from 0 to {dim + signals - 1}."
             )
         regions.append(region)
     return regions
 
 
-def as_step_range(steps: Any) -> tuple[int, int]:
+def as_step_range(steps: Any) -> tuple[int, float]:
     if isinstance(steps, range) and steps.step == 1 and len(steps):
         steps = (steps[0], steps[-1])
     if not isinstance(steps, list | tuple | np.ndarray) or len(steps) != 2:
         raise DDReachError(f"`steps` must be (first, last), not {steps!r}.")
-    first, last = (as_count(step, "steps") for step in steps)
+    endless = isinstance(steps[1], float) and steps[1] == math.inf
+    first, last = as_count(steps[0], "steps"), math.inf if endless else as_count(steps[1], "steps")
     if first > last:
         raise DDReachError(f"`steps` must be (first, last), and {first} is after {last}.")
     return first, last

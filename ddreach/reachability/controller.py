@@ -1,0 +1,240 @@
+"""The controller as its user states it, before it meets a model."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import (
+    Array,
+    KeepsFrozen,
+    as_array,
+    as_count,
+    as_flag,
+    as_matrix,
+    as_vector,
+    frozen,
+    require_ordered,
+)
+from ..errors import DDReachError
+from ..limits import MAX_STATES, require_at_most
+from ..sets import Zonotope, as_zonotope
+from ..text import listed, plural
+from ..tolerances import LOGGED
+from . import laws
+from .laws import Law
+
+SetLike = Zonotope | ArrayLike
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Controller(KeepsFrozen):
+    """The feedback u = clip(gain @ (y − r) + v, lower, upper), for ``reach(..., controller=)``.
+
+    v is what ``reach`` gets as ``inputs``. Mind the sign: an LQR gain K goes in as ``-K``.
+    ``pid`` and ``from_state_space`` make controllers with states, and take the same options.
+
+    - ``lower``, ``upper``: the limits, one number or one for each input.
+    - ``output``: what is measured. By default y is the whole state; or list states by name or
+      number, or give a matrix C for y = C x.
+    - ``reference``: the set point r, by default 0. It is a point, a set, or a schedule: a list with
+      an entry for each step, or a dict from the step of each change. The last entry holds on.
+    - ``constant_reference``: r is one unknown point of its set. Otherwise it may jump at each step.
+    - ``sensor_noise``: a bound on the error of y, at each step.
+    - ``delay``: each command acts that many steps later. Until the first does, the input lies in
+      ``pending``, by default the point nearest to 0 within the limits.
+    - ``start``: the controller's own states at step 0, by default 0.
+
+    >>> model = dd.known_linear([[2]], [[1]], Zonotope([0], [[0.1]]))
+    >>> sets = dd.reach(model, [1], None, 1, controller=Controller([[-1.5]], lower=-1.25))
+    >>> sets.inputs[0].center, sets[1]
+    (array([-1.25]), <Zonotope: 1 generator, within [0.65] to [0.85]>)
+    """
+
+    law: Law
+    lower: Array
+    upper: Array
+    output: Array | tuple[int | str, ...] | None
+    reference: tuple[tuple[int, Zonotope], ...]  # each with the step from which it holds
+    constant_reference: bool
+    sensor_noise: Zonotope | None
+    delay: int
+    pending: Zonotope
+    start: Zonotope | None
+
+    def __init__(
+        self,
+        gain: ArrayLike | Law,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        *,
+        output: ArrayLike | Sequence[int | str] | None = None,
+        reference: SetLike | Sequence[SetLike] | Mapping[int, SetLike] | None = None,
+        constant_reference: bool = False,
+        sensor_noise: Zonotope | None = None,
+        delay: int = 0,
+        pending: SetLike | None = None,
+        start: SetLike | None = None,
+    ) -> None:
+        law = gain if isinstance(gain, Law) else laws.static(gain)
+        m, p = law.input_dim, law.output_dim
+        low, high = _as_limit(lower, "lower", m, -np.inf), _as_limit(upper, "upper", m, np.inf)
+        require_ordered(low, high)
+        limited = np.isfinite(low) | np.isfinite(high)
+        if law.anti_windup is None and limited[list(law.integrating)].any():
+            raise laws.anti_windup_question()
+        delay = as_count(delay, "delay")
+        require_at_most(delay * m, MAX_STATES, "delayed inputs", "Use a longer period.")
+        schedule = _as_schedule(reference, p)
+        if schedule and not np.vstack([law.command, law.update])[:, p : 2 * p].any():
+            raise DDReachError("This controller does not depend on its `reference`. Leave it out.")
+        if as_flag(constant_reference, "constant_reference") and len(schedule) != 1:
+            raise DDReachError("`constant_reference` needs a `reference` that is one set.")
+        vars(self).update(
+            law=law,
+            lower=frozen(low),
+            upper=frozen(high),
+            output=_as_output(output, p),
+            reference=schedule,
+            constant_reference=bool(constant_reference),
+            sensor_noise=_as_sensor_noise(sensor_noise, p),
+            delay=delay,
+            pending=_as_pending(pending, delay, low, high),
+            start=_as_start(start, law),
+        )
+
+    @classmethod
+    def pid(
+        cls,
+        kp: ArrayLike,
+        ki: ArrayLike = 0,
+        kd: ArrayLike = 0,
+        *,
+        period: float,
+        anti_windup: laws.AntiWindup | None = None,
+        tracking_time: float | None = None,
+        derivative_filter: float = 0,
+        derivative_on: Literal["measurement", "error"] = "measurement",
+        **options: Any,
+    ) -> Controller:
+        """Return u = clip(kp e + I + D + v), with the error e = r − y and I⁺ = I + period ki e.
+
+        ``period`` is the time of one step, in the unit of the gains. D is kd times the backward
+        difference of −y, or of e if ``derivative_on`` is "error", through a first-order filter
+        with the time constant ``derivative_filter``; it starts at 0. ``start`` is I at step 0.
+        Vectors of gains make a loop for each input, and matrices couple them.
+
+        With limits, ``anti_windup`` must say what I does at them:
+
+        - "back-calculation": I⁺ gains (period / tracking_time) times what the limit cuts off.
+          The default ``tracking_time`` is the period, which is the velocity form.
+        - "conditional": I stands still while it would push further beyond a limit.
+        - "limit": I⁺ is clipped to the limits of the input.
+        - "none".
+
+        The other ``options`` are those of ``Controller``.
+        """
+        gains = kp, ki, kd
+        law = laws.pid(gains, period, anti_windup, tracking_time, derivative_filter, derivative_on)
+        return cls(law, **options)
+
+    @classmethod
+    def from_state_space(
+        cls,
+        system: Any,
+        *,
+        takes: laws.Takes = "error",
+        tracking: ArrayLike | None = None,
+        **options: Any,
+    ) -> Controller:
+        """Return u = clip(output of ``system`` + v), for a discrete python-control or SciPy system.
+
+        It ``takes`` the "error" r − y, as in a loop of negative feedback; the "output" y; or
+        "both", r followed by y. Against windup, the matrix ``tracking`` times what the limits cut
+        off is added to its next state. The other ``options`` are those of ``Controller``.
+        """
+        return cls(laws.state_space(system, takes, tracking), **options)
+
+    @property
+    def saturates(self) -> bool:
+        return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+
+    def __repr__(self) -> str:
+        limits = f", within {listed(self.lower)} to {listed(self.upper)}" if self.saturates else ""
+        delay = f", {plural(self.delay, 'step')} late" if self.delay else ""
+        return f"<Controller: {self.law.wording}{limits}{delay}>"
+
+
+def _as_limit(value: ArrayLike | None, name: str, size: int, default: float) -> Array:
+    limit = as_array(default if value is None else value, name, infinite=True)
+    return as_vector(np.full(size, limit) if not limit.ndim else limit, name, size, infinite=True)
+
+
+def _as_output(value: Any, size: int) -> Array | tuple[int | str, ...] | None:
+    if value is None:
+        return None
+    items = list(value) if isinstance(value, list | tuple | range | np.ndarray) else [value]
+    if items and all(isinstance(item, list | tuple | np.ndarray) for item in items):
+        return frozen(as_matrix(value, "output", rows=size))
+    whole = all(isinstance(i, str | numbers.Integral) and not isinstance(i, bool) for i in items)
+    if not whole or len(items) != size:
+        raise DDReachError(
+            f"The controller measures {plural(size, 'output')}, so `output` must list as many "
+            f"states, by name or number, or be a matrix with as many rows; not {value!r}."
+        )
+    return tuple(str(item) if isinstance(item, str) else as_count(item, "output") for item in items)
+
+
+def _as_schedule(value: Any, size: int) -> tuple[tuple[int, Zonotope], ...]:
+    if value is None:
+        return ()
+    if isinstance(value, Mapping):
+        entries = {as_count(step, "reference step"): item for step, item in value.items()}
+    elif isinstance(value, list | tuple) and any(isinstance(item, Zonotope) for item in value):
+        entries = dict(enumerate(value))
+    elif isinstance(value, Zonotope):
+        entries = {0: value}
+    else:
+        points = as_array(value, "reference")
+        by_step = points.ndim == 2 or (points.ndim == 1 and size == 1)
+        entries = dict(enumerate(points)) if by_step else {0: points}
+    if 0 not in entries:
+        raise DDReachError("`reference` must say what the set point is at step 0.")
+    return tuple((step, as_zonotope(entries[step], "reference", size)) for step in sorted(entries))
+
+
+def _as_sensor_noise(value: Any, size: int) -> Zonotope | None:
+    # A number would pass for a constant bias, where its author meant a bound.
+    if value is not None and not isinstance(value, Zonotope):
+        raise DDReachError(
+            "`sensor_noise` must be a Zonotope, such as Zonotope.from_bounds([-0.1], [0.1]), "
+            f"not {type(value).__name__}."
+        )
+    return None if value is None else as_zonotope(value, "sensor_noise", size)
+
+
+def _as_pending(value: Any, delay: int, lower: Array, upper: Array) -> Zonotope:
+    if value is None:
+        return Zonotope(np.clip(0.0, lower, upper))
+    if not delay:
+        raise DDReachError("`pending` has no effect without a `delay`.")
+    pending = as_zonotope(value, "pending", len(lower))
+    low, high = pending.bounds()
+    slack = LOGGED * np.maximum(np.abs(low), np.abs(high))
+    if (low + slack < lower).any() or (high - slack > upper).any():
+        raise DDReachError("`pending` must lie within the limits `lower` and `upper`.")
+    return pending
+
+
+def _as_start(value: Any, law: Law) -> Zonotope | None:
+    """States that the first measurement primes are not the user's to set."""
+    if value is None:
+        return None
+    if not (size := int(np.sum(~law.primer.any(axis=1)))):
+        raise DDReachError("`start` has no effect: this controller has no state to start from.")
+    return as_zonotope(value, "start", size)

@@ -1,0 +1,246 @@
+"""A controller joined to a model: measured states in, inputs out, on shared generators."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_right
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, frozen, midpoint_radius
+from ..errors import DDReachError
+from ..models import Model, require_moderate
+from ..sets import Zonotope, box, unchecked, weakest
+from ..text import listed, plural
+from ..tolerances import TINY, rounding
+from ..trajectories import as_names
+from . import laws
+from .controller import Controller
+from .response import Response, response
+
+# A controller's period may differ from the log's by this share, as a logger's clock does.
+_SAME_PERIOD = 0.05
+
+
+class Action(NamedTuple):
+    """What a controller does over a set. The generators of that set come first in all three."""
+
+    inputs: Zonotope
+    memory: Zonotope
+    # The states, the inputs and the reference, for regions. Inputs keep within their limits here,
+    # at the price of their tie to the states, so this is not for the next step.
+    signals: Zonotope
+    response: Response
+
+
+class Feedback:
+    """``memory`` is the set of the controller's states and pending commands at step 0.
+
+    A constant reference has the same factors at every step. A walk must then keep ``held``
+    generators for it in place, after the first ``tracked``, and never merge or stretch them.
+    """
+
+    def __init__(self, controller: Any, model: Model, tracked: int = 0) -> None:
+        self.controller = controller = _as_controller(controller)
+        law, self._tracked = controller.law, tracked
+        if law.input_dim != model.input_dim:
+            raise DDReachError(
+                f"The controller drives {plural(law.input_dim, 'input')}, and the model has "
+                f"{model.input_dim}. Its gains need a row for each input, of zeros where it does "
+                "not act."
+            )
+        states = as_names(model.state_names, "state_names", "x", model.state_dim)
+        inputs = as_names(getattr(model, "input_names", None), "input_names", "u", law.input_dim)
+        self.output, self._measured = _output_matrix(controller, states)
+        self.names = _distinct([*states, *inputs, *self._reference_names()])
+        self.memory = _first_memory(controller)
+        self.sensor = controller.sensor_noise or point(law.output_dim)
+        self._schedule = controller.reference or ((0, point(law.output_dim)),)
+        self.held = self.reference(0).generators.shape[1] if controller.constant_reference else 0
+        # From this step on, the law no longer depends on the time.
+        self.settled = max(self._schedule[-1][0], int(law.primer.any()))
+        given = self.memory, self.sensor, *(member for _, member in self._schedule)
+        self.basis = weakest(*(member.basis for member in given))
+        self.warnings = tuple(_warnings(controller, model))
+
+    def reference(self, step: int) -> Zonotope:
+        return self._schedule[bisect_right(self._schedule, step, key=lambda pair: pair[0]) - 1][1]
+
+    def act(self, step: int, known: Zonotope, added: Zonotope, *, planned: bool = False) -> Action:
+        """Return the action at ``step``, for the states followed by the memory in ``known``.
+
+        ``added`` is the set of v. If it is ``planned``, its generators are the first of ``known``.
+        """
+        reference = self.reference(step)
+        q = known.cartesian_product(self.sensor)
+        q = below(q, reference, self._tracked) if self.held else q.cartesian_product(reference)
+        q = below(q, added) if planned else q.cartesian_product(added)
+        radii = np.abs(q.generators).sum(axis=1)
+        require_moderate(np.abs(q.center) + radii)
+        with np.errstate(over="ignore", invalid="ignore"):
+            found = response(self.controller, self.output, q.center, q.generators, first=step == 0)
+            spread = np.abs(found.slope) @ radii
+            errors = found.errors + rounding(q.dim) * spread + TINY * (spread > 0)
+            require_moderate(np.abs(found.center) + spread + errors)
+        generators = np.hstack([found.slope @ q.generators, found.bends, box(errors)])
+        whole = unchecked(found.center, generators, weakest(q.basis, self.basis))
+        n, m = self.output.shape[1], added.dim
+        signals = below(rows(known, slice(n)), rows(whole, slice(len(self.names) - n)))
+        memory = rows(whole, slice(m + reference.dim, None))
+        return Action(rows(whole, slice(m)), memory, self._within_limits(signals), found)
+
+    def at(self, step: int, q: Array) -> Response:
+        """Run the law at one point q = (states, memory, sensor error, reference, v)."""
+        return response(self.controller, self.output, q, None, first=step == 0)
+
+    def _within_limits(self, signals: Zonotope) -> Zonotope:
+        """A chord overshoots the limit, so an input that may saturate becomes a plain interval."""
+        lower, upper = self.controller.lower, self.controller.upper
+        at = self.output.shape[1] + np.arange(len(lower))
+        center, generators = signals.center.copy(), signals.generators.copy()
+        reach = np.abs(generators[at]).sum(axis=1)
+        reach += rounding(generators.shape[1]) * (reach + np.abs(center[at])) * (reach > 0)
+        low, high = center[at] - reach, center[at] + reach
+        over = (low < lower) | (high > upper)
+        middle, radii = midpoint_radius(*np.clip([low, high], lower, upper))
+        own = np.zeros(signals.dim)
+        center[at[over]], generators[at[over]], own[at[over]] = middle[over], 0.0, radii[over]
+        return unchecked(center, np.hstack([generators, box(own)]), signals.basis)
+
+    def _reference_names(self) -> list[str]:
+        if not self.controller.reference:
+            return []
+        if len(self.output) == 1:
+            return ["reference"]
+        labels = self._measured or range(1, len(self.output) + 1)
+        return [f"reference_{label}" for label in labels]
+
+    def assumptions(self) -> list[str]:
+        controller, law = self.controller, self.controller.law
+        measured = ", ".join(self._measured) or "the given combinations of the states"
+        error = "exactly"
+        if controller.sensor_noise is not None:
+            error = f"with an error {_within(controller.sensor_noise)}"
+        sentences = [f"A controller sets the inputs at each step, by {law.wording}."]
+        sentences.append(f"It measures {measured} {error}.")
+        if controller.saturates:
+            limits = f"{listed(controller.lower, 6)} to {listed(controller.upper, 6)}"
+            sentences += [f"It clips the inputs to {limits}.", laws.at_a_limit(law) or ""]
+        if controller.delay:
+            sentences.append(
+                f"Its commands act {plural(controller.delay, 'step')} later, and until then the "
+                f"inputs are {_within(controller.pending)}."
+            )
+        if not law.primer.any(axis=1).all():
+            start = "at 0" if controller.start is None else _within(controller.start)
+            sentences.append(
+                f"Its {'integral term' if law.integrating else 'state'} starts {start}."
+            )
+        return [" ".join(filter(None, sentences)), *self._reference_sentences()]
+
+    def _reference_sentences(self) -> list[str]:
+        if not (schedule := self.controller.reference):
+            return []
+        step, last = schedule[-1]
+        if len(schedule) > 1:
+            return [
+                f"The reference follows its schedule, and is {_within(last)} from step {step} on."
+            ]
+        if not last.generators.any():
+            return [f"The reference is {_within(last)}."]
+        moves = "never changes" if self.held else "may change at every step"
+        return [f"The reference is {_within(last)}, and {moves}."]
+
+
+def point(dim: int) -> Zonotope:
+    """Return the origin, even of no dimensions."""
+    return unchecked(np.zeros(dim), np.zeros((dim, 0)))
+
+
+def rows(zonotope: Zonotope, chosen: slice) -> Zonotope:
+    return unchecked(zonotope.center[chosen], zonotope.generators[chosen], zonotope.basis)
+
+
+def below(top: Zonotope, bottom: Zonotope, offset: int = 0) -> Zonotope:
+    """Stack two sets that share their factors: the first of ``bottom`` is number ``offset``."""
+    (n, p), q = top.generators.shape, bottom.generators.shape[1]
+    generators = np.zeros((n + bottom.dim, max(p, offset + q)))
+    generators[:n, :p], generators[n:, offset : offset + q] = top.generators, bottom.generators
+    center = np.concatenate([top.center, bottom.center])
+    return unchecked(center, generators, weakest(top.basis, bottom.basis))
+
+
+def _as_controller(value: Any) -> Controller:
+    if not isinstance(value, Controller):
+        way = "Controller.from_state_space(system)" if hasattr(value, "dt") else "Controller(gain)"
+        raise DDReachError(
+            f"`controller` must be a Controller, not {type(value).__name__}. Make one with {way}."
+        )
+    return value
+
+
+def _output_matrix(controller: Controller, states: tuple[str, ...]) -> tuple[Array, list[str]]:
+    """Return the map to what is measured, and the names of those states if it picks some."""
+    output, n, p = controller.output, len(states), controller.law.output_dim
+    if isinstance(output, np.ndarray):
+        if output.shape[1] != n:
+            raise DDReachError(
+                f"`output` must have a column for each of the model's {plural(n, 'state')}, not "
+                f"{output.shape[1]}."
+            )
+        return output, []
+    if output is None and p != n:
+        raise DDReachError(
+            f"The controller measures {plural(p, 'output')}, and the model has "
+            f"{plural(n, 'state')}. Say which it measures with `output`."
+        )
+    chosen = []
+    for key in range(n) if output is None else output:
+        if key not in states and key not in range(n):
+            raise DDReachError(
+                f"`output` names {key!r}, and the states are {', '.join(map(repr, states))}, or 0 "
+                f"to {n - 1} by number."
+            )
+        chosen.append(states.index(key) if isinstance(key, str) else key)
+    return frozen(np.eye(n)[chosen]), [states[i] for i in chosen]
+
+
+def _first_memory(controller: Controller) -> Zonotope:
+    start = controller.start or point(0)
+    memory = start.cartesian_product(point(controller.law.state_dim - start.dim))
+    for _ in range(controller.delay):
+        memory = memory.cartesian_product(controller.pending)
+    return memory
+
+
+def _distinct(names: list[str]) -> tuple[str, ...]:
+    """A log may have a column of its own that is called "reference", and that keeps its name."""
+    taken: list[str] = []
+    for name in names:
+        while name in taken:
+            name += "_"
+        taken.append(name)
+    return tuple(taken)
+
+
+def _within(zonotope: Zonotope) -> str:
+    if not zonotope.generators.any():
+        return f"at {listed(zonotope.center, 6)}"
+    return "within {} to {}".format(*(listed(side, 6) for side in zonotope.bounds()))
+
+
+def _warnings(controller: Controller, model: Model) -> list[str]:
+    warnings = []
+    if controller.sensor_noise is None and getattr(model, "measurement_noise", None) is not None:
+        warnings.append(
+            "The log has a sensor error, and the controller is taken to measure without one. If "
+            "it reads the same sensors, give it `sensor_noise`."
+        )
+    own, logged = controller.law.period, getattr(model, "period", None)
+    if own and logged and not math.isclose(own, logged, rel_tol=_SAME_PERIOD):
+        warnings.append(
+            f"The controller's period is {own:g}, and the log's {logged:g}. It is taken to run "
+            "once for each logged step. Unless only their units differ, resample one of them."
+        )
+    return warnings
