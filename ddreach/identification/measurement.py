@@ -9,7 +9,7 @@ from ..errors import DDReachError
 from ..lp import LinearProgram
 from ..sets import IntervalMatrix, Zonotope, faces, reduction
 from ..tolerances import INTERIOR, LOGGED, rounding
-from ..trajectories import Trajectories
+from ..trajectories import Trajectories, assembled
 from .regression import Regression
 
 # Beyond this many equations, the search for the errors of the log takes too long.
@@ -106,6 +106,14 @@ def denoised(
 
 
 def _with_states(data: Trajectories, x: Array, x_next: Array) -> Trajectories:
-    return Trajectories.from_transitions(
-        x, data.u, x_next, state_names=data.state_names, input_names=data.input_names
+    return assembled(
+        x,
+        data.u,
+        x_next,
+        data.run_lengths,
+        state_names=data.state_names,
+        input_names=data.input_names,
+        notes=data.notes,
+        period=data.period,
+        provenance=data.provenance,
     )

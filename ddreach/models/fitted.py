@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+from ..identification import noise_sentence
 from ..sets import Basis, Zonotope
 from ..trajectories import Trajectories
 from .base import Model
@@ -14,7 +15,7 @@ class FittedModel(Model):
     """A model from data, with what a report wants to know of it.
 
     ``hints`` say what else would make the model less uncertain, and ``effort`` is the time of one
-    step, in milliseconds or so.
+    step, in milliseconds or so. The assumptions under which the log was read join the model's own.
     """
 
     def __init__(
@@ -29,7 +30,27 @@ class FittedModel(Model):
     ) -> None:
         self.state_dim, self.input_dim = data.state_dim, data.input_dim
         self.state_names, self.input_names = data.state_names, data.input_names
-        self.basis, self.assumptions = basis, tuple(assumptions)
+        unbounded = data.provenance.interpolated and measurement_noise is None
+        self.basis = "empirical" if unbounded else basis
+        self.assumptions = tuple(dict.fromkeys([*assumptions, *data.provenance.assumptions]))
         self.measurement_noise = measurement_noise
         self.data_region = DataRegion(data)
         self.hints, self.effort = tuple(hints), effort
+
+
+def log_sentences(data: Trajectories, sensor: Zonotope | None = None) -> list[str]:
+    """Say how the log was read, and how far its numbers are trusted."""
+    read, interpolated = data.provenance.assumptions, data.provenance.interpolated
+    if sensor is not None:
+        trust = noise_sentence(sensor, "The error of the logged states", "sample")
+        if interpolated:
+            trust += " That bound must also cover the interpolation."
+        inputs = "taken as read" if read else "logged exactly"
+        trust += f" The inputs are {inputs}, and the sets hold the true states."
+    elif interpolated:
+        trust = "The interpolated states are taken for the true ones. Nothing bounds their error."
+    elif read:
+        trust = "The states and inputs, so read, have no other error."
+    else:
+        trust = "The logged states and inputs are exact."
+    return [*read, trust]

@@ -47,7 +47,7 @@ from ..text import box_table
 from ..tolerances import rounding
 from ..trajectories import Trajectories, as_trajectories
 from .base import Model
-from .fitted import FittedModel
+from .fitted import FittedModel, log_sentences
 
 Method = Literal["set-membership", "matrix-zonotope"]
 
@@ -210,10 +210,7 @@ class FittedLinearModel(FittedModel, LinearModel):
             f"The system is linear, {_formula(self._data.input_dim, self._offset)}, and the same "
             f"as in the {len(self._data):,} logged transitions.",
             noise_sentence(self.noise, when="step, logged or future"),
-            "The logged states and inputs are exact."
-            if sensor is None
-            else noise_sentence(sensor, "The error of the logged states", "sample")
-            + " The inputs are logged exactly, and the sets hold the true states.",
+            *log_sentences(self._data, sensor),
         ]
         if prior is not None:
             source = " That rests on an estimate." if prior.basis == "empirical" else ""

@@ -30,7 +30,7 @@ from ..sets import Enclosure, Zonotope, as_zonotope, unchecked_enclosure
 from ..tolerances import rounding
 from ..trajectories import Trajectories, as_trajectories
 from .base import require_moderate
-from .fitted import FittedModel
+from .fitted import FittedModel, log_sentences
 
 
 def fit_polynomial(
@@ -130,7 +130,7 @@ class PolynomialModel(FittedModel):
             f"polynomial f of degree at most {degree}, and the same as in the {len(data):,} logged "
             "transitions.",
             noise_sentence(self.noise, when="step, logged or future"),
-            "The logged states and inputs are exact.",
+            *log_sentences(data),
             *consistent.caveats(),
         )
         super().__init__(

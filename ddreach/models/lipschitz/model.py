@@ -43,7 +43,7 @@ from ...text import listed, rounded
 from ...tolerances import HUGE, INCONSISTENT
 from ...trajectories import Trajectories, as_trajectories
 from ..base import require_moderate
-from ..fitted import FittedModel
+from ..fitted import FittedModel, log_sentences
 from . import covering
 from .steepness import Leeway, steepest
 
@@ -134,7 +134,7 @@ class LipschitzModel(FittedModel):
             f"The system is x(k+1) = f(x(k){', u(k)' if data.input_dim else ''}) + w(k), and the "
             f"same as in the {len(data):,} logged transitions.",
             noise_sentence(self.noise, when="step, logged or future"),
-            "The logged states and inputs are exact.",
+            *log_sentences(data),
             *self._margin_sentences(estimated),
         )
         super().__init__(
