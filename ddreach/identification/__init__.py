@@ -4,6 +4,7 @@ from . import measurement
 from .allowance import logged_error, monomial_error, residual_error
 from .candidates import Candidates, ConsistentCandidates
 from .consistent import ConsistentModels
+from .decisive import DecisiveSample, decisive_among, decisive_samples, decisive_sentence
 from .model_set import MatrixZonotopeSet, ModelSet
 from .noise_bound import as_noise, estimate_noise, first_fitting, noise_sentence, smallest_radii
 from .prior import as_prior
@@ -24,12 +25,16 @@ __all__ = [
     "Candidates",
     "ConsistentCandidates",
     "ConsistentModels",
+    "DecisiveSample",
     "MatrixZonotopeSet",
     "ModelSet",
     "Regression",
     "SetMembership",
     "as_noise",
     "as_prior",
+    "decisive_among",
+    "decisive_samples",
+    "decisive_sentence",
     "estimate_noise",
     "first_fitting",
     "linear_features",

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 
+from ..errors import InconsistentDataError
 from ..identification import noise_sentence
 from ..sets import Basis, Zonotope
 from ..trajectories import Trajectories
@@ -14,8 +16,9 @@ from .data_region import DataRegion
 class FittedModel(Model):
     """A model from data, with what a report wants to know of it.
 
-    ``hints`` say what else would make the model less uncertain, and ``effort`` is the time of one
-    step, in milliseconds or so. The assumptions under which the log was read join the model's own.
+    ``warnings`` stand under every verdict, ``hints`` say what else would make the model less
+    uncertain, and ``effort`` is the time of one step, in milliseconds or so. The assumptions under
+    which the log was read join the model's own.
     """
 
     def __init__(
@@ -25,6 +28,7 @@ class FittedModel(Model):
         basis: Basis,
         assumptions: Iterable[str],
         measurement_noise: Zonotope | None = None,
+        warnings: Iterable[str] = (),
         hints: Iterable[str] = (),
         effort: int = 1,
     ) -> None:
@@ -35,6 +39,7 @@ class FittedModel(Model):
         self.assumptions = tuple(dict.fromkeys([*assumptions, *data.provenance.assumptions]))
         self.measurement_noise = measurement_noise
         self.data_region = DataRegion(data)
+        self.warnings = tuple(warning for warning in warnings if warning)
         self.hints, self.effort = tuple(hints), effort
 
 
@@ -54,3 +59,13 @@ def log_sentences(data: Trajectories, sensor: Zonotope | None = None) -> list[st
     else:
         trust = "The logged states and inputs are exact."
     return [*read, trust]
+
+
+@contextmanager
+def naming_samples(sentence: Callable[[], str]) -> Iterator[None]:
+    """Add a sentence on the samples that are to blame to any refusal of the data."""
+    try:
+        yield
+    except InconsistentDataError as error:
+        error.args = (f"{error} {sentence()}".rstrip(),)
+        raise

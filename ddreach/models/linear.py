@@ -21,6 +21,8 @@ from ..identification import (
     SetMembership,
     as_noise,
     as_prior,
+    decisive_among,
+    decisive_sentence,
     first_fitting,
     linear_features,
     logged_error,
@@ -47,7 +49,7 @@ from ..text import box_table
 from ..tolerances import rounding
 from ..trajectories import Trajectories, as_trajectories
 from .base import Model
-from .fitted import FittedModel, log_sentences
+from .fitted import FittedModel, log_sentences, naming_samples
 
 Method = Literal["set-membership", "matrix-zonotope"]
 
@@ -186,10 +188,11 @@ class FittedLinearModel(FittedModel, LinearModel):
             self._errors = faces.merge_parallel(measurement_noise.generators)
             self._data = measurement.recentered(data, self._bias)
         self.noise = as_noise(noise, n, lambda: smallest_radii(self._regression(self._data, None)))
-        if self._errors.size:
-            self._models = self._fit_through_errors(kind)
-        else:
-            self._models = kind(self._consistent_or_refused(), self.noise)
+        with naming_samples(self._decisive):
+            if self._errors.size:
+                self._models = self._fit_through_errors(kind)
+            else:
+                self._models = kind(self._consistent_or_refused(), self.noise)
 
         hints = []
         if kind is MatrixZonotopeSet:
@@ -201,6 +204,7 @@ class FittedLinearModel(FittedModel, LinearModel):
             basis=weakest(self.noise.basis, *(s.basis for s in (measurement_noise, prior) if s)),
             assumptions=self._sentences(measurement_noise, prior),
             measurement_noise=measurement_noise,
+            warnings=[self._decisive()] if self.noise.basis == "empirical" else [],
             hints=hints,
             effort=self._models.effort,
         )
@@ -221,6 +225,11 @@ class FittedLinearModel(FittedModel, LinearModel):
                 "for each transition alone, not for the errors that neighbours share."
             )
         return [*sentences, *self._models.consistent.caveats()]
+
+    def _decisive(self) -> str:
+        features = linear_features(self._data, self._offset)[0]
+        targets = successors(self._data, self.noise.center)
+        return decisive_sentence(decisive_among(self._data, features, targets))
 
     def _regression(self, data: Trajectories, noise: Zonotope | None) -> Regression:
         features, labels = linear_features(data, self._offset)

@@ -16,6 +16,8 @@ from ..identification import (
     Regression,
     SetMembership,
     as_noise,
+    decisive_among,
+    decisive_sentence,
     linear_features,
     logged_error,
     monomial_error,
@@ -30,7 +32,7 @@ from ..sets import Enclosure, Zonotope, as_zonotope, unchecked_enclosure
 from ..tolerances import rounding
 from ..trajectories import Trajectories, as_trajectories
 from .base import require_moderate
-from .fitted import FittedModel, log_sentences
+from .fitted import FittedModel, log_sentences, naming_samples
 
 
 def fit_polynomial(
@@ -105,11 +107,17 @@ class PolynomialModel(FittedModel):
         errors = logged_error(np.abs(self._middle) + radii) / self._scale
         carried = np.append(0, monomial_error(errors, self._monomials.powers))
 
+        def features() -> Array:
+            return self._monomials.at((variables - self._middle[:, None]) / self._scale[:, None])
+
+        def decisive() -> str:
+            targets = successors(data, self.noise.center)
+            return decisive_sentence(decisive_among(data, features(), targets))
+
         def regression(shift: Array) -> Regression:
-            scaled = (variables - self._middle[:, None]) / self._scale[:, None]
             try:
                 return Regression(
-                    self._monomials.at(scaled),
+                    features(),
                     successors(data, shift),
                     labels,
                     (carried, logged_error(shift)),
@@ -122,7 +130,9 @@ class PolynomialModel(FittedModel):
 
         n = data.state_dim
         self.noise = as_noise(noise, n, lambda: smallest_radii(regression(np.zeros(n))))
-        consistent = ConsistentModels(regression(self.noise.center), self.noise, data.state_names)
+        with naming_samples(decisive):
+            fit = regression(self.noise.center)
+            consistent = ConsistentModels(fit, self.noise, data.state_names)
         self._models = SetMembership(consistent, self.noise)
         self._degree = degree
         assumptions = (
@@ -134,7 +144,11 @@ class PolynomialModel(FittedModel):
             *consistent.caveats(),
         )
         super().__init__(
-            data, basis=self.noise.basis, assumptions=assumptions, effort=self._models.effort
+            data,
+            basis=self.noise.basis,
+            assumptions=assumptions,
+            warnings=[decisive()] if self.noise.basis == "empirical" else [],
+            effort=self._models.effort,
         )
 
     def enclose(self, joint: Zonotope) -> Enclosure:

@@ -40,7 +40,8 @@ def collected(
             "The same dynamics hold outside the region that the data cover, which the sets leave "
             f"at step {left}: {how}."
         )
-    warnings = [*(feedback.warnings if feedback else ())]
+    warnings = list(model.warnings) if isinstance(model, FittedModel) else []
+    warnings += feedback.warnings if feedback else ()
     if no_proof is not None:
         warnings.append(f"Nothing is proved beyond step {steps}. {no_proof}")
     trace = Trace(

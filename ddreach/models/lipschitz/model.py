@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ...arrays import (
     Array,
     Indices,
+    Mask,
     as_flag,
     as_number,
     as_vector,
@@ -18,9 +19,11 @@ from ...arrays import (
     midpoint_radius,
     positive,
 )
-from ...errors import DDReachError, InconsistentDataError, RankError
+from ...errors import DDReachError, InconsistentDataError
 from ...identification import (
     as_noise,
+    decisive_among,
+    decisive_sentence,
     linear_features,
     logged_error,
     noise_sentence,
@@ -45,13 +48,11 @@ from ...trajectories import Trajectories, as_trajectories
 from ..base import require_moderate
 from ..fitted import FittedModel, log_sentences
 from . import covering
+from .scatter import UNVARIED, local_scatter
 from .steepness import Leeway, steepest
 
 # A local fit takes at least this many samples for each of its coefficients.
 _SAMPLES_PER_COEFFICIENT = 8
-
-# The noise is estimated around at most this many samples.
-_NOISE_PROBES = 2000
 
 
 def fit_lipschitz(
@@ -123,7 +124,9 @@ class LipschitzModel(FittedModel):
         slope = self._slope(slice(None), np.zeros((data.state_dim, len(self._spread))))
         self._global = self._band(slice(None), slope)
 
-        self.noise = as_noise(noise, data.state_dim, self._local_scatter)
+        self.noise = as_noise(
+            noise, data.state_dim, lambda: local_scatter(self._samples, self._values, self._least)
+        )
         self._noise = faces.merge_parallel(self.noise.generators)
         self.lipschitz = stated if lipschitz is None else self._constants(stated, data)
         if estimated and not self._radius_stated:
@@ -141,6 +144,7 @@ class LipschitzModel(FittedModel):
             data,
             basis=weakest(self.noise.basis, "empirical" if stated is None else "guaranteed"),
             assumptions=assumptions,
+            warnings=[self._decisive(data)] if self.noise.basis == "empirical" else [],
             hints=[] if local else ["`local` fits each step on the samples near its set."],
             effort=100 if stated is not None or self._radius_stated else 2,
         )
@@ -199,29 +203,14 @@ class LipschitzModel(FittedModel):
             f"Enlarge `lipschitz` or `noise`.{wild}"
         )
 
-    def _local_scatter(self) -> Array:
-        """Return the largest residuals of affine fits to small groups of neighbours."""
-        from scipy.spatial import KDTree
+    def _decisive(self, data: Trajectories) -> str:
+        """An affine fit proposes the samples, and the local scatter without them is the test."""
 
-        count, size = self._samples.shape
-        if count < self._least:
-            raise RankError(
-                f"The noise cannot be estimated from {count} transitions: it takes {self._least}. "
-                "Record more, or state `noise`."
-            )
-        scaled = self._samples / self._spread
-        probes = scaled[:: -(-count * size // (3 * _NOISE_PROBES))]
-        near = KDTree(scaled).query(probes, k=self._least)[1]
-        points, values = (
-            array[near] - array[near].mean(axis=1, keepdims=True)
-            for array in (scaled, self._values)
-        )
-        scatter = np.abs(values - points @ (np.linalg.pinv(points, 1e-9) @ values)).max(axis=(0, 1))
-        # Repeats show the noise directly, wherever they are.
-        group = np.unique(self._samples, axis=0, return_inverse=True)[1].ravel()
-        highest = np.full(self._values.shape, -np.inf)
-        np.maximum.at(highest, group, self._values)
-        return np.maximum(scatter, (highest[group] - self._values).max(axis=0) / 2)
+        def radii(kept: Mask) -> Array:
+            return local_scatter(self._samples[kept], self._values[kept], self._least)
+
+        features = linear_features(data, offset=True)[0]
+        return decisive_sentence(decisive_among(data, features, self._values.T, radii))
 
     def _slope(self, chosen: Indices | slice, fallback: Array) -> Array:
         """Fit by least squares. Directions in which the samples do not vary keep the fallback."""
@@ -229,7 +218,7 @@ class LipschitzModel(FittedModel):
             array[chosen] - array[chosen].mean(axis=0) for array in (self._samples, self._values)
         )
         rest = values - points @ fallback.T
-        return fallback + np.linalg.lstsq(points / self._spread, rest, 1e-9)[0].T / self._spread
+        return fallback + np.linalg.lstsq(points / self._spread, rest, UNVARIED)[0].T / self._spread
 
     def _band(self, chosen: Indices | slice, slope: Array) -> _Band:
         anchor, values = self._samples[chosen].mean(axis=0), self._values[chosen]
