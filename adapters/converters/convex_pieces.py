@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
 from ddreach import Polyhedron
+from ddreach.sets import Basis
 
 from .rational import Row, box_rows, dot, is_sliver, primitive, rounded_polyhedron, whole
 
@@ -72,7 +73,7 @@ def merged(triangles: list[Ring]) -> Iterator[Ring]:
         yield ring
 
 
-def polyhedron(points: list[Row]) -> Polyhedron:
+def polyhedron(points: list[Row], basis: Basis) -> Polyhedron:
     """Return a point, a segment or a convex ring as inequalities.
 
     A row depends only on the line, so pieces that share an edge get opposite rows there.
@@ -80,7 +81,7 @@ def polyhedron(points: list[Row]) -> Polyhedron:
     rows = [_line(*edge) for edge in _edges(points)] if len(points) > 1 else []
     if is_sliver(points):
         rows += box_rows(points)
-    return rounded_polyhedron(dict.fromkeys(rows), 2)
+    return rounded_polyhedron(dict.fromkeys(rows), 2, basis)
 
 
 def _edges(ring: Ring) -> Iterator[Edge]:

@@ -1,4 +1,4 @@
-"""A zonotope as cdd's H- or V-representation: exact within a budget, outer beyond it."""
+"""A set as cdd's H- or V-representation. That of a zonotope is outer beyond a budget."""
 
 from __future__ import annotations
 
@@ -6,13 +6,14 @@ from fractions import Fraction
 
 import numpy as np
 
-from ddreach import Zonotope
+from ddreach import Polyhedron, Zonotope
 from ddreach.sets import faces
 
 from .budget import fitting_normals, fitting_vertices
 from .exact_faces import ExactZonotope
+from .inner import Generators, as_fractions
 from .outer import both_ways, offsets, outer_normals, outer_vertices, rounding_margin
-from .rational import Row, opposite, whole
+from .rational import Row, opposite, scaled_rows, whole
 from .representation import Representation
 
 
@@ -58,3 +59,21 @@ def exact_vertices(zonotope: Zonotope, budget: int) -> Representation:
     found = ExactZonotope(zonotope).vertices(budget)
     corners = found or outer_vertices(zonotope, budget, np.zeros(zonotope.dim))
     return Representation("V", [[Fraction(1), *corner] for corner in corners], outer=found is None)
+
+
+def given_inequalities(polyhedron: Polyhedron) -> Representation:
+    """Each pair of opposite rows becomes an equality. Without rows, cdd wants 1 >= 0."""
+    A, b = scaled_rows(polyhedron)
+    rows: dict[tuple[float, ...], bool] = {}
+    for row in map(tuple, np.column_stack([b, 0.0 - A]).tolist()):
+        if (mirrored := tuple(-x for x in row)) in rows:
+            rows[mirrored] = True
+        else:
+            rows.setdefault(row, False)
+    equalities = frozenset(index for index, equal in enumerate(rows.values()) if equal)
+    return Representation("H", [*map(list, rows)] or [[1.0] + [0.0] * polyhedron.dim], equalities)
+
+
+def exact_generators(found: Generators) -> Representation:
+    rows = [as_fractions(row) for part in found for row in part]
+    return Representation("V", rows, frozenset(range(len(rows) - len(found.lines), len(rows))))

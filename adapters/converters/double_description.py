@@ -21,7 +21,7 @@ from .rational import Row, cancel, dot, opposite, unit_rows
 _MAX_WORK = 400_000_000
 
 
-def cone_of(rows: Sequence[Row]) -> Cone:
+def cone_of(rows: Sequence[Row], effort: float = 1.0) -> Cone:
     """Cut by all rows, in two orders at once, and return the cone that is finished first.
 
     In a random order, most redundant rows change nothing. But a random part of a regular shape,
@@ -32,7 +32,7 @@ def cone_of(rows: Sequence[Row]) -> Cone:
     orders = [shuffled]
     if len(rows[0]) > 4:  # up to three dimensions, no part can have many faces
         orders.append(sorted(rows, key=_place, reverse=True))
-    left = {Cone(len(rows[0])): order for order in orders}
+    left = {Cone(len(rows[0]), effort): order for order in orders}
     while True:
         cone = min(left, key=lambda each: each.work)
         if not left[cone]:
@@ -52,7 +52,8 @@ def _place(row: Row) -> list[Fraction]:
 class Cone:
     """The cone ``{y : row · y >= 0}`` of the rows so far, as lines and extreme rays."""
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int, effort: float = 1.0) -> None:
+        self._budget = effort * _MAX_WORK
         self.lines = unit_rows(size)
         self._size = size
         self._rays: dict[int, Row] = {}  # by slot
@@ -73,7 +74,7 @@ class Cone:
             self._halve_line(row, along)
             return
         # Floats settle the rays that are clearly inside, which is most of them.
-        near = _scaled(row)
+        near = near_one(row)
         error = rounding(self._size) * (np.abs(self._floats) @ np.abs(near)) + TINY
         doubtful = np.flatnonzero(self._floats @ near <= error).tolist()
         self._spend(self._floats.size // 10)
@@ -90,7 +91,7 @@ class Cone:
         self.lines = [cancel(*pair, *pivot) for pair in zip(self.lines, along, strict=True)]
         for slot, ray in self._rays.items():
             self._rays[slot] = cancel(ray, dot(row, ray), *pivot)
-            self._floats[slot] = _scaled(self._rays[slot])
+            self._floats[slot] = near_one(self._rays[slot])
         number = self._add_row(set(self._rays))
         self._add_ray(pivot[0], set(range(number)))
 
@@ -140,7 +141,7 @@ class Cone:
             self._floats = np.vstack([self._floats, np.full((used // 2 + 8, self._size), np.nan)])
             self._free = list(range(used, len(self._floats)))
         slot = self._free.pop()
-        self._rays[slot], self._rows_of[slot], self._floats[slot] = ray, numbers, _scaled(ray)
+        self._rays[slot], self._rows_of[slot], self._floats[slot] = ray, numbers, near_one(ray)
         for number in numbers:
             self._rays_of[number].add(slot)
 
@@ -150,13 +151,13 @@ class Cone:
 
     def _spend(self, work: int) -> None:
         self.work += work
-        if self.work > _MAX_WORK:
+        if self.work > self._budget:
             raise TooLargeError(
                 "This set has too many vertices or facets to convert exactly. Give it as "
                 "inequalities (an H-representation), which need no conversion."
             )
 
 
-def _scaled(row: Row) -> list[float]:
+def near_one(row: Row) -> list[float]:
     scale = 1 << max(map(abs, row)).bit_length()
     return [value / scale for value in row]

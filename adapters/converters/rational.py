@@ -10,6 +10,8 @@ from fractions import Fraction
 import numpy as np
 
 from ddreach import DDReachError, Polyhedron
+from ddreach.arrays import Array
+from ddreach.sets import Basis
 from ddreach.tolerances import TINY
 
 Number = int | float | Fraction
@@ -74,7 +76,7 @@ def round_up(value: Fraction) -> float:
     return nearest if nearest >= value else math.nextafter(nearest, math.inf)
 
 
-def rounded_polyhedron(rows: Iterable[Sequence[Number]], dim: int) -> Polyhedron:
+def rounded_polyhedron(rows: Iterable[Sequence[Number]], dim: int, basis: Basis) -> Polyhedron:
     """Return ``{x : row · (1, x) >= 0 for all rows}`` with each coefficient rounded once.
 
     The certificates of ``check`` allow for that, in an unsafe and in a safe set. Rows that are
@@ -87,7 +89,7 @@ def rounded_polyhedron(rows: Iterable[Sequence[Number]], dim: int) -> Polyhedron
             "This set has an inequality whose numbers differ by more than floating point can "
             "hold. Use other units, or leave out the bounds that stand for infinity."
         ) from None
-    return Polyhedron(0.0 - table[:, 1:], table[:, 0])
+    return Polyhedron(0.0 - table[:, 1:], table[:, 0], basis=basis)
 
 
 def _rounded(row: Sequence[Number]) -> list[float]:
@@ -100,6 +102,17 @@ def _rounded(row: Sequence[Number]) -> list[float]:
     if any(abs(x) < TINY and Fraction(x) * scale != y for x, y in zip(result, exact, strict=True)):
         raise OverflowError
     return result
+
+
+def scaled_rows(polyhedron: Polyhedron) -> tuple[Array, Array]:
+    """Return the same set with each row's largest entry from 1 to 2, where no digit is lost."""
+    table = np.column_stack([polyhedron.A, polyhedron.b])
+    shifts = 1 - np.frexp(np.abs(polyhedron.A).max(axis=1, keepdims=True))[1]
+    with np.errstate(over="ignore"):
+        scaled = np.ldexp(table, shifts)
+    kept = (np.ldexp(scaled, -shifts) == table).all(axis=1, keepdims=True)
+    table = np.where(kept, scaled, table)
+    return table[:, :-1], table[:, -1]
 
 
 def box_rows(points: Sequence[Row]) -> list[Row]:

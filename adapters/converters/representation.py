@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 from ddreach import DDReachError, Polyhedron
 from ddreach.limits import MAX_STATES, require_at_most
+from ddreach.sets import Basis
 
 from .double_description import cone_of
 from .rational import (
@@ -33,7 +34,7 @@ class Representation(NamedTuple):
     outer: bool = False
 
 
-def as_polyhedron(given: Representation) -> Polyhedron:
+def as_polyhedron(given: Representation, basis: Basis) -> Polyhedron:
     if not given.rows or len(given.rows[0]) < 2:
         raise DDReachError(
             "This representation has no rows or no states, so it describes no set to check. "
@@ -50,7 +51,7 @@ def as_polyhedron(given: Representation) -> Polyhedron:
             )
         rows = list(_facets([whole(row) for row in rows], dim))
     # cdd adds the row 1 >= 0 to unbounded sets.
-    return rounded_polyhedron([row for row in rows if any(row[1:]) or row[0] < 0], dim)
+    return rounded_polyhedron([row for row in rows if any(row[1:]) or row[0] < 0], dim, basis)
 
 
 def _facets(generators: list[Row], dim: int) -> list[Row]:

@@ -4,36 +4,47 @@ from __future__ import annotations
 
 import importlib
 import math
+from fractions import Fraction
 from types import ModuleType
 from typing import Any
 
 from ddreach import DDReachError, Polyhedron, Zonotope
 from ddreach.arrays import as_flag
+from ddreach.limits import require_at_most
 
-from . import describe
+from . import describe, inner
 from .budget import DEFAULT_BUDGET, as_budget, warn_outer
+from .marks import basis_of
 from .outer import as_convertible
 from .representation import Kind, Representation, as_polyhedron
 
 
 def to_cdd(
-    Z: Zonotope,
+    Z: Zonotope | Polyhedron,
     rep: Kind = "H",
     exact: bool = False,
     max_facets: int = DEFAULT_BUDGET,
     max_vertices: int = DEFAULT_BUDGET,
 ) -> Any:
-    """Return a pycddlib matrix with the inequalities ("H") or the vertices ("V") of a zonotope.
+    """Return a pycddlib matrix with the inequalities ("H") or the vertices ("V") of a set.
 
     The numbers are floats, or with ``exact`` fractions that no rounding has touched. The
     equalities of a flat set are in ``lin_set``, and count as two facets each. Beyond the budget
     the result is an outer polytope, with an ``OuterApproximationWarning``.
+
+    A polyhedron never grows: it keeps all its rows, its vertices are rounded inwards, and too many
+    of them raise ``TooLargeError``.
     """
-    zonotope = as_convertible(Z)
     if rep not in ("H", "V"):
         raise DDReachError(f"`rep` must be 'H' for inequalities or 'V' for vertices, not {rep!r}.")
     exact = as_flag(exact, "exact")
     cdd = _import_cdd()
+    if isinstance(Z, Polyhedron):
+        given = (
+            describe.given_inequalities(Z) if rep == "H" else _generators(Z, exact, max_vertices)
+        )
+        return _matrix(cdd, given, exact, Z)
+    zonotope = as_convertible(Z)
     if rep == "H":
         name, budget = "max_facets", as_budget(max_facets, "max_facets", 2 * zonotope.dim)
         method = describe.exact_inequalities if exact else describe.float_inequalities
@@ -43,7 +54,19 @@ def to_cdd(
     found = method(zonotope, budget)
     if found.outer:
         warn_outer(name, budget)
-    return _matrix(cdd, found, exact)
+    return _matrix(cdd, found, exact, zonotope)
+
+
+def _generators(polyhedron: Polyhedron, exact: bool, max_vertices: int) -> Representation:
+    budget = as_budget(max_vertices, "max_vertices", polyhedron.dim + 1)
+    found = inner.generators(polyhedron)
+    require_at_most(len(found.points), budget, "vertices", "Raise `max_vertices`, or use rep='H'.")
+    given = describe.exact_generators(found)
+    if exact or not found.points:
+        return given
+    return given._replace(
+        rows=inner.rounded_inwards(inner.exact_rows(polyhedron), found)[0].tolist()
+    )
 
 
 def from_cdd(matrix: Any) -> Polyhedron:
@@ -78,7 +101,8 @@ def convert(value: Any) -> Any:
             "This matrix holds NaN or infinity, which cdd takes for an empty set. Leave out the "
             "rows that bound nothing."
         )
-    return as_polyhedron(Representation(kinds[matrix.rep_type], rows, frozenset(matrix.lin_set)))
+    given = Representation(kinds[matrix.rep_type], rows, frozenset(matrix.lin_set))
+    return as_polyhedron(given, basis_of(value))
 
 
 def _import_cdd() -> ModuleType:
@@ -102,12 +126,18 @@ def _modules(cdd: ModuleType) -> tuple[ModuleType, ModuleType] | None:
     return (cdd, importlib.import_module("cdd.gmp")) if hasattr(cdd, "matrix_from_array") else None
 
 
-def _matrix(cdd: ModuleType, given: Representation, exact: bool) -> Any:
+def _matrix(
+    cdd: ModuleType, given: Representation, exact: bool, source: Zonotope | Polyhedron
+) -> Any:
     rep_type = cdd.RepType.INEQUALITY if given.kind == "H" else cdd.RepType.GENERATOR
+    rows = [[(Fraction if exact else float)(x) for x in row] for row in given.rows]
     if modules := _modules(cdd):
-        matrix = modules[exact].matrix_from_array(given.rows)
+        matrix = modules[exact].matrix_from_array(rows)
     else:
-        matrix = cdd.Matrix(given.rows, number_type="fraction" if exact else "float")
+        # Only a subclass has room for the basis, and version 3 allows none.
+        empirical = type("Matrix", (cdd.Matrix,), {"basis": "empirical"})
+        kind = empirical if source.basis == "empirical" else cdd.Matrix
+        matrix = kind(rows, number_type="fraction" if exact else "float")
     matrix.rep_type, matrix.lin_set = rep_type, given.linearity
     return matrix
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
-import logging
 from types import ModuleType
 from typing import Any
 
@@ -15,7 +13,9 @@ from ddreach.sets import faces
 from ddreach.tolerances import LOGGED
 
 from .budget import DEFAULT_BUDGET, as_budget, fitting_normals, fitting_vertices, warn_outer
+from .marks import basis_of
 from .outer import as_convertible, both_ways, magnitudes, offsets, outer_normals, radii
+from .rational import scaled_rows
 
 # polytope calls a set empty unless it holds a ball of radius 1e-7, and its solver may err by as
 # much again. These tolerances are absolute because polytope's are.
@@ -34,7 +34,7 @@ _MERGED = 1e-3
 _CHEAP_VERTICES = 10_000
 
 
-def to_polytope(Z: Zonotope, max_facets: int = DEFAULT_BUDGET) -> Any:
+def to_polytope(Z: Zonotope | Polyhedron, max_facets: int = DEFAULT_BUDGET) -> Any:
     """Return a ``polytope.Polytope`` that is the zonotope, or one that contains it.
 
     It is exact if the facets fit ``max_facets``, and then carries its vertices where they are
@@ -42,9 +42,15 @@ def to_polytope(Z: Zonotope, max_facets: int = DEFAULT_BUDGET) -> Any:
     ``OuterApproximationWarning`` says so. A set too thin for polytope's ``intersect`` is
     thickened until it is found, in most cases to 2.5e-7 on each side.
 
+    A polyhedron keeps all its rows, and is never thickened. An empty one gives ``Polytope()``.
+
     >>> [1.5, 0.5] in to_polytope(dd.Zonotope.from_bounds([0, 0], [2, 1]))
     True
     """
+    from .polytope_type import handed_over, library
+
+    if isinstance(Z, Polyhedron):
+        return handed_over(*_rows(Z), Z.basis)
     zonotope = as_convertible(Z)
     budget = as_budget(max_facets, "max_facets", 2 * zonotope.dim)
     if not np.linalg.norm(magnitudes(zonotope), 1) < _INFINITE:
@@ -52,7 +58,6 @@ def to_polytope(Z: Zonotope, max_facets: int = DEFAULT_BUDGET) -> Any:
             f"This zonotope reaches {_INFINITE:g}, which polytope takes for infinity: it would "
             "call the set empty. Use fewer steps or other units."
         )
-    library = _import_polytope()
     for share in _SHARES:
         thickness = max(_THICKNESS, share * magnitudes(zonotope).max())
         normals, outer, thin = _normals(zonotope, budget, thickness)
@@ -69,8 +74,17 @@ def to_polytope(Z: Zonotope, max_facets: int = DEFAULT_BUDGET) -> Any:
     if outer:
         warn_outer("max_facets", budget)
     vertices = None if outer or thin else fitting_vertices(zonotope, _CHEAP_VERTICES)
-    # The rows are unit already, and normalising again would round the offsets inwards.
-    return library.Polytope(A, b, vertices=vertices, normalize=False)
+    return handed_over(A, b, zonotope.basis, vertices)
+
+
+def _rows(polyhedron: Polyhedron) -> tuple[Array, Array]:
+    """polytope takes a set without rows for empty, and drops short rows. So they are scaled."""
+    if polyhedron.is_empty():
+        return np.array([]), np.array([])
+    A, b = scaled_rows(polyhedron)
+    if not (bounding := A.any(axis=1)).any():
+        return np.zeros((1, polyhedron.dim)), np.ones(1)
+    return A[bounding], b[bounding]
 
 
 def _is_seen(library: ModuleType, zonotope: Zonotope, A: Array, b: Array) -> bool:
@@ -137,9 +151,10 @@ def from_polytope(polytope_or_region: Any) -> Polyhedron | Region:
 
 def convert(value: Any) -> Any:
     """The plugin for ``check``."""
-    library = _import_polytope()
+    from .polytope_type import library
+
     if isinstance(value, library.Polytope) and len(value.A):
-        return Polyhedron(value.A, value.b)
+        return Polyhedron(value.A, value.b, basis=basis_of(value))
     if isinstance(value, library.Region) and len(value.list_poly):
         return Region([from_polytope(member) for member in value.list_poly])
     if isinstance(value, library.Polytope | library.Region):
@@ -149,18 +164,3 @@ def convert(value: Any) -> Any:
             "empty, so stack the rows of A and b instead."
         )
     return NotImplemented
-
-
-def _import_polytope() -> ModuleType:
-    """Import polytope without its two log lines, and without its change to NumPy's printing."""
-    logger = logging.getLogger("polytope.solvers")
-
-    def nothing(record: logging.LogRecord) -> bool:
-        return False
-
-    logger.addFilter(nothing)
-    try:
-        with np.printoptions():
-            return importlib.import_module("polytope")
-    finally:
-        logger.removeFilter(nothing)

@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Iterator
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from ddreach import DDReachError, Polyhedron, Region, Zonotope
-from ddreach.arrays import as_dims
+from ddreach.arrays import Array, as_dims
 from ddreach.reachability import as_reach_sets
+from ddreach.sets import Basis
+from ddreach.trajectories import as_names
 
 from . import convex_pieces
 from .convex_pieces import Ring
+from .marks import basis_of, marked
 from .outer import magnitudes
 from .rational import Row
+from .shadow import known_generators, shadow
 
 # GEOS multiplies coordinates, and its answers mean nothing once the products overflow.
 _LARGEST = 1e150
@@ -23,37 +28,76 @@ _LARGEST = 1e150
 _MIRRORS = [np.diag([x, y])[::way] for x in (1, -1) for y in (1, -1) for way in (1, -1)]
 
 
-def as_plane(dims: Any, dim: int | None = None) -> tuple[int, ...]:
-    plane = as_dims(dims, dim)
+def as_plane(dims: Any) -> tuple[int, ...]:
+    plane = as_dims(dims)
     if len(plane) != 2 or plane[0] == plane[1]:
         raise DDReachError(f"`dims` must list two different states, not {list(plane)}.")
     return plane
 
 
-def to_shapely(Z: Zonotope | Iterable[Zonotope], dims: Iterable[int] = (0, 1)) -> Any:
-    """Return the projection of a zonotope on two states, or the union of those of a sequence.
+def as_states(keys: Any, names: Sequence[str]) -> tuple[int, ...]:
+    """Return the numbers of states that are given by number or by name."""
+    given = list(keys) if isinstance(keys, Iterable) and not isinstance(keys, str) else [keys]
+    if unknown := [key for key in given if isinstance(key, str) and key not in names]:
+        raise DDReachError(
+            f"`dims` names {unknown[0]!r}, and the states are {list(names)}. For a set that does "
+            "not know their names, give `state_names`."
+        )
+    return as_dims([names.index(key) if isinstance(key, str) else key for key in given], len(names))
+
+
+def to_shapely(
+    Z: Zonotope | Iterable[Zonotope] | Polyhedron,
+    dims: Iterable[int | str] = (0, 1),
+    *,
+    state_names: Iterable[str] | None = None,
+) -> Any:
+    """Return the projection of a set on two states, or the union of those of some zonotopes.
 
     A projection is a valid Polygon, or a LineString or a Point where it is degenerate. It is exact
     up to the rounding of its vertices, and costs O(p log p). The union holds the sets at the
-    steps, not the motion between them.
+    steps, not the motion between them. ``dims`` holds numbers or names: those of the reach sets,
+    or ``state_names``.
+
+    The projection of a polyhedron is rounded inwards, and may be empty. An unbounded one is cut
+    off far out, with a warning.
 
     >>> to_shapely(dd.Zonotope([0, 0, 5], [[1], [2], [3]])).wkt
     'LINESTRING (-1 -2, 1 2)'
     """
     import shapely
 
+    if isinstance(Z, Polyhedron):
+        plane = as_plane(as_states(dims, as_names(state_names, "state_names", "x", Z.dim)))
+        points, cut = shadow(Z, known_generators(Z), plane)
+        if cut is not None:
+            warnings.warn(
+                f"This set is unbounded, and a geometry cannot be, so it is cut off at ±{cut:g}. "
+                "Add bounds to choose where it ends.",
+                stacklevel=2,
+            )
+        return marked(hull(points), Z.basis)
     members = as_reach_sets(Z)
-    plane = as_plane(dims, members.dim)
+    names = members.state_names if state_names is None else state_names
+    plane = as_plane(as_states(dims, as_names(names, "state_names", "x", members.dim)))
     shapes = []
     for member in members:
         flat = member.project(plane)
         with np.errstate(over="ignore"):
             _require_in_range(magnitudes(flat))
-        corners = flat.vertices()
-        # Rounding can make an outline cross itself, but never a hull. A line is the cheapest
-        # geometry to carry the points, and needs two.
-        shapes.append(shapely.linestrings(np.vstack([corners, corners[:1]])).convex_hull)
-    return shapes[0] if len(shapes) == 1 else shapely.union_all(shapes)
+        shapes.append(hull(flat.vertices()))
+    return marked(shapes[0] if len(shapes) == 1 else shapely.union_all(shapes), members.basis)
+
+
+def hull(points: Array) -> Any:
+    """Rounding can make an outline cross itself, but never a hull."""
+    import shapely
+
+    if not len(points):
+        return shapely.Polygon()
+    _require_in_range(points)
+    # A line is the cheapest geometry to carry the points, and needs two.
+    return shapely.linestrings(np.vstack([points, points[:1]])).convex_hull
 
 
 def from_shapely(geometry: Any, dims: Iterable[int] = (0, 1)) -> Region:
@@ -66,7 +110,7 @@ def from_shapely(geometry: Any, dims: Iterable[int] = (0, 1)) -> Region:
     >>> from_shapely(shapely.Polygon([(0, 0), (2, 0), (2, 2), (1, 1), (0, 2)]), dims=(3, 1))
     <Region: 2 pieces, on states [3, 1]>
     """
-    return Region(pieces(geometry), dims=as_plane(dims))
+    return Region(pieces(geometry, basis_of(geometry)), dims=as_plane(dims))
 
 
 def convert(value: Any) -> Any:
@@ -76,7 +120,7 @@ def convert(value: Any) -> Any:
     return from_shapely(value) if isinstance(value, shapely.Geometry) else NotImplemented
 
 
-def pieces(geometry: Any) -> list[Polyhedron]:
+def pieces(geometry: Any, basis: Basis) -> list[Polyhedron]:
     import shapely
 
     if not isinstance(geometry, shapely.Geometry):
@@ -88,7 +132,7 @@ def pieces(geometry: Any) -> list[Polyhedron]:
             "This geometry is empty, so it describes no set to check. Look at the operation "
             "that made it."
         )
-    return [convex_pieces.polyhedron(points) for points in _convex_parts(geometry)]
+    return [convex_pieces.polyhedron(points, basis) for points in _convex_parts(geometry)]
 
 
 def _require_in_range(coordinates: Any) -> None:

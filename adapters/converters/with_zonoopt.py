@@ -10,15 +10,17 @@ from typing import Any
 from ddreach import DDReachError, Zonotope
 from ddreach.arrays import as_array
 
+from .marks import basis_of, marked
 from .outer import as_convertible
 
 
 def to_zonoopt(Z: Zonotope) -> Any:
-    """Return the same set as a ``zonoopt.Zono``, which has no place for the ``basis``."""
+    """Return the same set as a ``zonoopt.Zono``."""
     from scipy.sparse import csc_matrix
 
     zonotope = as_convertible(Z)
-    return _import_zonoopt().Zono(csc_matrix(zonotope.generators), zonotope.center.copy())
+    same = _import_zonoopt().Zono(csc_matrix(zonotope.generators), zonotope.center.copy())
+    return marked(same, zonotope.basis)
 
 
 def from_zonoopt(zonotope: Any) -> Zonotope:
@@ -44,10 +46,11 @@ def convert(value: Any) -> Any:
     center = as_array(value.get_c(), "c").ravel()
     generators = as_array(value.get_G().toarray(), "G")
     if not value.is_0_1_form():
-        return Zonotope(center, generators)
+        return Zonotope(center, generators, basis=basis_of(value))
     # fsum rounds once, which is what the certificates of `check` allow for.
     half = generators / 2
-    return Zonotope([math.fsum([x, *row]) for x, row in zip(center, half, strict=True)], half)
+    middle = [math.fsum([x, *row]) for x, row in zip(center, half, strict=True)]
+    return Zonotope(middle, half, basis=basis_of(value))
 
 
 def _import_zonoopt() -> ModuleType:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from fractions import Fraction
 
@@ -18,8 +19,7 @@ _COUNT = re.compile(r"\d{1,9}", re.ASCII)
 
 _KINDS: dict[str, Kind] = {"h-representation": "H", "v-representation": "V"}
 _LINEARITY = ("linearity", "equality", "partial_enum")
-# Options of lrs and of older cdd that change which set the rows mean.
-_REFUSED = ("nonnegative", "hull")
+_TYPES = ("integer", "rational", "real")
 
 _LAYOUT = "After `begin` come the numbers of rows and columns, a number type, the rows and `end`."
 
@@ -27,7 +27,9 @@ _LAYOUT = "After `begin` come the numbers of rows and columns, a number type, th
 def parse(text: str, default: Kind | None) -> Representation:
     """Read one representation. ``default`` is its kind if the text does not say."""
     options, body = _split(text)
-    kinds = {_KINDS[word] for line in options for word in line if word in _KINDS}
+    # A line that starts with the kind counts for more than a comment that mentions one.
+    kinds = {_KINDS[line[0]] for line in options if line[0] in _KINDS}
+    kinds = kinds or {_KINDS[word] for line in options for word in line if word in _KINDS}
     kind = kinds.pop() if kinds else default
     if kind is None or kinds:
         raise DDReachError(
@@ -35,7 +37,8 @@ def parse(text: str, default: Kind | None) -> Representation:
             "`V-representation`, before `begin`."
         )
     for line in options:
-        if line[0] in _REFUSED:
+        # Options of older cdd and of lrs that change which set the rows mean.
+        if line[0] == "hull" or line == ["nonnegative"]:
             raise DDReachError(f"The option `{line[0]}` is not supported. Write it out as rows.")
     rows = _rows(body)
     return Representation(kind, rows, _linearity(options, len(rows)))
@@ -43,30 +46,31 @@ def parse(text: str, default: Kind | None) -> Representation:
 
 def _split(text: str) -> tuple[list[list[str]], list[str]]:
     """Return the lines outside ``begin`` and ``end``, and the words between them."""
-    options: list[list[str]] = []
-    body: list[str] = []
-    marks: list[str] = []
-    for line in re.split("[\r\n]", text.lower()):
-        words = line.split()
-        # lrs writes ***** for a number of rows that it does not know yet.
-        unknown_count = marks == ["begin"] and not body and words[:1] == ["*****"]
-        if not words or (words[0][0] in "*%#" and not unknown_count):
-            continue
-        outside: list[str] = []
-        for word in words:
-            if word in ("begin", "end"):
-                marks.append(word)
-            else:
-                (body if marks == ["begin"] else outside).append(word)
-        if outside:
-            options.append(outside)
-    if marks != ["begin", "end"]:
+    lines = [line.split() for line in re.split("[\r\n]", text.lower())]
+    words = [
+        (number, word)
+        for number, line in enumerate(lines)
+        if line and (line[0][0] not in "*%#" or _is_header(line))
+        for word in line
+    ]
+    plain = [word for _, word in words]
+    # Any text outside is a comment, and may use both words. The true `begin` has a count behind.
+    starts = [at for at, word in enumerate(plain[:-1]) if word == "begin"]
+    starts = [at for at in starts if _is_header(plain[at + 1 : at + 4])] or starts
+    if len(starts) != 1 or "end" not in plain[starts[0] :]:
         raise DDReachError(f"The file must hold one `begin` and one `end`. {_LAYOUT}")
-    return options, body
+    first, last = starts[0], plain.index("end", starts[0])
+    outside = itertools.groupby([*words[:first], *words[last + 1 :]], key=lambda pair: pair[0])
+    return [[word for _, word in line] for _, line in outside], plain[first + 1 : last]
+
+
+def _is_header(words: list[str]) -> bool:
+    """lrs writes ***** for a number of rows that it does not know yet."""
+    return len(words) > 2 and words[2] in _TYPES and bool(re.fullmatch(r"\d+|\*{5}", words[0]))
 
 
 def _rows(body: list[str]) -> list[list[Fraction]]:
-    if len(body) < 3 or body[2] not in ("integer", "rational", "real"):
+    if len(body) < 3 or body[2] not in _TYPES:
         raise DDReachError(f"The number type must be integer, rational or real. {_LAYOUT}")
     words, columns = body[3:], _count(body[1])
     count = len(words) // max(columns, 1) if body[0] == "*****" else _count(body[0])
@@ -89,7 +93,11 @@ def _linearity(options: list[list[str]], rows: int) -> frozenset[int]:
     chosen: set[int] = set()
     for line in options:
         for start in (index for index, word in enumerate(line) if word in _LINEARITY):
-            numbers = [_count(word) for word in line[start + 1 :]]
+            following = line[start + 1 :]
+            counted = bool(following) and following[0].lstrip("+-")[:1].isdigit()
+            if not counted and line != [line[start]]:
+                continue  # a word in a comment
+            numbers = [_count(word) for word in following]
             listed = numbers[1:]
             if numbers[:1] != [len(listed)] or not all(1 <= row <= rows for row in listed):
                 raise DDReachError(

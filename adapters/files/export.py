@@ -1,28 +1,38 @@
-"""All files of an export: which there are, and what becomes of those of an earlier one."""
+"""All files of an export, of reach sets or of a polyhedron."""
 
 from __future__ import annotations
 
+import functools
 import itertools
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from ddreach import DDReachError, ReachSets, Zonotope
-from ddreach.arrays import as_dims
+from ddreach import DDReachError, Polyhedron, ReachSets, Zonotope
 from ddreach.limits import require_memory
-from ddreach.reachability import as_reach_sets
+from ddreach.reachability import as_reach_sets, step_numbers
+from ddreach.trajectories import as_names
 
 from ..converters.budget import DEFAULT_BUDGET
 from ..converters.outer import as_convertible
-from ..converters.with_shapely import as_plane
-from ..output import require_writable, write_files
-from . import cdd_writer, geojson, sets_json
-from .text import PathLike, as_path, naming
+from ..converters.shadow import known_generators
+from ..converters.with_shapely import as_plane, as_states
+from . import cdd_polyhedron, cdd_zonotope, geojson_writer, polyhedron_json, sets_json
+from .comments import Heading
+from .folder import replace_export
+from .text import PathLike, as_path
 
-_OUR_NAMES = re.compile(r"step-\d+\.(ine|ext)|states-\d+(-\d+)?\.geojson", re.ASCII)
-_OUR_MARKS = (cdd_writer.MARK.encode(), b'{"writer": "ddreach"')
+Writers = dict[str, Callable[[], str]]
+
+_PLANE = r"-[0-9]+(-[0-9]+)?\.geojson"
+_OF_REACH_SETS = rf"step-[0-9]+\.(ine|ext)|states{_PLANE}"
+
+# No number after a hyphen, or the files of one name could pass for those of another.
+_NAME = re.compile(
+    r"(?!(sets|states)$)[a-z]\w{0,50}(-[a-z]\w{0,50}){0,3}", re.ASCII | re.IGNORECASE
+)
 
 # The steps share this many rows, so that a long run takes seconds and not an hour.
 _ALL_ROWS = 25_000
@@ -33,92 +43,115 @@ _TEXT_COST = 16
 
 
 def export_sets(
-    sets: Zonotope | Iterable[Zonotope],
+    sets: Zonotope | Iterable[Zonotope] | Polyhedron,
     folder: PathLike,
-    dims: Iterable[int] | Iterable[Iterable[int]] | None = None,
+    dims: Iterable[int | str] | Iterable[Iterable[int | str]] | None = None,
     *,
     protect: Iterable[PathLike] = (),
+    state_names: Iterable[str] | None = None,
+    assumptions: Iterable[str] = (),
+    warnings: Iterable[str] = (),
+    name: str | None = None,
 ) -> list[Path]:
-    """Write reach sets into a folder, and return the paths of the files.
+    """Write reach sets or one polyhedron into a folder, and return the paths of the files.
 
     ``sets.json`` holds the sets without loss. Each step also gets a cdd ``.ine`` and ``.ext``
     file, which always contain the set. ``dims`` is a pair of states or a list of pairs, each for
     one GeoJSON file; by default every state appears in one.
 
-    An earlier export in the folder is replaced. Other files, and the paths in ``protect``, are
-    never overwritten or removed.
+    A polyhedron gets the same kinds of file, which never hold more than the set. They start with
+    ``name``, or "polyhedron". ``state_names``, ``assumptions`` and ``warnings`` are written with
+    the sets, in place of any that they have.
+
+    An earlier export of the same kind and name is replaced. Other files, and the paths in
+    ``protect``, are never overwritten or removed.
     """
-    members, place = as_reach_sets(sets), as_path(folder, "folder")
+    place = as_path(folder, "folder")
     single = isinstance(protect, str | os.PathLike)
     inputs = [as_path(path, "protect") for path in ([protect] if single else protect)]
-    numbers = sum(as_convertible(member).generators.size + members.dim for member in members)
+    assumed, warned = _sentences(assumptions, "assumptions"), _sentences(warnings, "warnings")
+    if isinstance(sets, Polyhedron):
+        name = _as_name(name)
+        names = as_names(state_names, "state_names", "x", sets.dim)
+        heading = Heading("a polyhedron", sets.basis, names, assumed, warned)
+        return replace_export(
+            place, _of_polyhedron(sets, dims, heading, name), name + _PLANE, inputs
+        )
+    if name is not None:
+        raise DDReachError("`name` is for a polyhedron. Give reach sets a folder of their own.")
+    members = as_reach_sets(sets)
+    if state_names is not None or assumed or warned:
+        members = ReachSets(members, state_names=state_names, assumptions=assumed, warnings=warned)
+    return replace_export(place, _of_reach_sets(members, dims), _OF_REACH_SETS, inputs)
+
+
+def _of_reach_sets(sets: ReachSets, dims: Any) -> Writers:
+    numbers = sum(as_convertible(member).generators.size + sets.dim for member in sets)
     require_memory(_TEXT_COST * numbers, "The export", "Use fewer steps or a lower `max_order`.")
-    width = max(3, len(str(len(members) - 1)))
-    planes = {
-        place / f"states-{'-'.join(map(str, plane))}.geojson": plane
-        for plane in _planes(dims, members.dim)
-    }
-    steps = {
-        place / f"step-{step:0{width}}.{suffix}": step
-        for step, suffix in itertools.product(range(len(members)), ("ine", "ext"))
-    }
-    paths = [place / sets_json.NAME, *planes, *steps]
-    stale = _stale_files(place, paths, inputs)
-
-    contents = {paths[0]: sets_json.sets_text(members).encode()}
-    for path, plane in planes.items():
-        contents[path] = geojson.projection_text(members, plane).encode()
-    for path, step in steps.items():
-        contents[path] = _cdd_text(members, step, path.suffix).encode()
-    write_files(contents, inputs)
-    for path in stale:
-        with naming(path):
-            path.unlink(missing_ok=True)
-    return paths
-
-
-def _cdd_text(sets: ReachSets, step: int, suffix: str) -> str:
+    writers: Writers = {sets_json.NAME: functools.partial(sets_json.sets_text, sets)}
+    for plane in _planes(dims, sets.state_names):
+        text = functools.partial(geojson_writer.of_reach_sets, sets, plane)
+        writers[_plane_name("states", plane)] = text
+    width = max(3, len(str(len(sets) - 1)))
     budget = max(min(DEFAULT_BUDGET, _ALL_ROWS // len(sets)), _FEWEST_ROWS, 2 * sets.dim)
-    write = cdd_writer.ine_text if suffix == ".ine" else cdd_writer.ext_text
-    return write(sets[step], budget, step, sets.state_names)
+    for position, (member, step) in enumerate(zip(sets, step_numbers(sets), strict=True)):
+        heading = Heading(
+            f"the reach set of step {step}",
+            member.basis,
+            sets.state_names,
+            sets.assumptions,
+            sets.warnings,
+            step if sets.original_steps else None,
+        )
+        for suffix, write in (("ine", cdd_zonotope.ine_text), ("ext", cdd_zonotope.ext_text)):
+            text = functools.partial(write, member, budget, heading)
+            writers[f"step-{position:0{width}}.{suffix}"] = text
+    return writers
 
 
-def _planes(dims: Any, dim: int) -> list[tuple[int, ...]]:
+def _of_polyhedron(polyhedron: Polyhedron, dims: Any, heading: Heading, name: str) -> Writers:
+    planes, found = _planes(dims, heading.state_names), known_generators(polyhedron)
+    writers: Writers = {
+        f"{name}.json": lambda: polyhedron_json.polyhedron_text(polyhedron, heading)
+    }
+    for plane in planes:
+        text = functools.partial(geojson_writer.of_polyhedron, polyhedron, found, plane, heading)
+        writers[_plane_name(name, plane)] = text
+    writers[f"{name}.ine"] = lambda: cdd_polyhedron.ine_text(polyhedron, found, heading)
+    writers[f"{name}.ext"] = lambda: cdd_polyhedron.ext_text(polyhedron, found, heading)
+    return writers
+
+
+def _as_name(name: Any) -> str:
+    if name is not None and not (isinstance(name, str) and _NAME.fullmatch(name)):
+        raise DDReachError(
+            f"`name` must be words of letters and digits, such as 'safe-starts', and neither "
+            f"'sets' nor 'states'; {name!r} is not."
+        )
+    return name or polyhedron_json.NAME
+
+
+def _sentences(value: Any, name: str) -> tuple[str, ...]:
+    given = tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
+    if not all(isinstance(item, str) for item in given):
+        raise DDReachError(f"`{name}` must be a list of sentences.")
+    return given
+
+
+def _plane_name(name: str, plane: tuple[int, ...]) -> str:
+    return f"{name}-{'-'.join(map(str, plane))}.geojson"
+
+
+def _planes(dims: Any, names: Sequence[str]) -> list[tuple[int, ...]]:
+    def is_several(value: Any) -> bool:
+        return isinstance(value, Iterable) and not isinstance(value, str)
+
+    dim = len(names)
     if dims is None:
         if dim <= 3:
             return list(itertools.combinations(range(dim), min(dim, 2)))
         return [(min(first, dim - 2), min(first + 1, dim - 1)) for first in range(0, dim, 2)]
-    given = list(dims) if isinstance(dims, Iterable) else [dims]
-    pairs = given if given and all(isinstance(item, Iterable) for item in given) else [given]
-    chosen = [as_dims(pair, dim) for pair in pairs]
+    given = list(dims) if is_several(dims) else [dims]
+    pairs = given if given and all(map(is_several, given)) else [given]
+    chosen = [as_states(pair, names) for pair in pairs]
     return [plane if len(plane) == 1 else as_plane(plane) for plane in chosen]
-
-
-def _stale_files(folder: Path, paths: list[Path], inputs: list[Path]) -> list[Path]:
-    """Refuse what must not be touched, and return what is left over of an earlier export."""
-    for path in paths:
-        require_writable(path, inputs)
-    with naming(folder):
-        present = set(folder.iterdir()) if folder.is_dir() else set()
-        for path in sorted(present.intersection(paths)):
-            if not _is_ours(path):
-                raise DDReachError(
-                    f"{path.name} is not from an export, and would be overwritten. Move it, or "
-                    "choose another folder."
-                )
-        others = sorted(present.difference(paths))
-        stale = [path for path in others if _OUR_NAMES.fullmatch(path.name) and _is_ours(path)]
-        for path in stale:
-            if any(other.exists() and path.samefile(other) for other in inputs):
-                raise DDReachError(
-                    f"{path.name} is an input, and would be removed with the earlier export that "
-                    "it belongs to. Choose another folder."
-                )
-    return stale
-
-
-def _is_ours(path: Path) -> bool:
-    if path.is_symlink() or not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return file.read(max(map(len, _OUR_MARKS))).startswith(_OUR_MARKS)

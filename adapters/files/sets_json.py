@@ -8,6 +8,7 @@ from typing import Any
 
 from ddreach import DDReachError, Induction, ReachSets, Zonotope
 
+from . import polyhedron_json
 from .text import PathLike, as_path, is_numbers, naming, read_json
 
 NAME = "sets.json"
@@ -52,16 +53,20 @@ def _entry(member: Zonotope) -> dict[str, Any]:
     return {"basis": member.basis, "center": center, "generators": generators}
 
 
-def load_sets(path: PathLike) -> ReachSets:
+def load_sets(path: PathLike) -> ReachSets | Any:
     """Read back what ``export_sets`` wrote, bit for bit, from its folder or its ``sets.json``.
 
     The model is not stored, so ``check`` can prove these sets safe but finds no counterexample.
+    The export of a polyhedron gives that ``Polyhedron``.
     """
     file = as_path(path, "path")
     with naming(file):
-        file = file / NAME if file.is_dir() else file
+        if file.is_dir():
+            other = file / f"{polyhedron_json.NAME}.json"
+            file = other if other.exists() and not (file / NAME).exists() else file / NAME
     with naming(file):
-        stored = read_json(file)
+        if polyhedron_json.is_polyhedron(stored := read_json(file)):
+            return polyhedron_json.stored_polyhedron(stored)
         if not isinstance(stored, dict) or type(stored.get("format")) is not int:
             raise DDReachError(f"This is not a {NAME} from export_sets: it has no `format`.")
         if stored["format"] != FORMAT:

@@ -41,6 +41,7 @@ def test_cdd_files(suffix):
     for step, zonotope in enumerate(SETS):
         found = adapters.read_set(FOLDER / f"step-00{step}.{suffix}")
         assert supports(found) == pytest.approx(supports(zonotope))
+        assert found.basis == zonotope.basis
 
 
 def test_geojson():
@@ -48,6 +49,7 @@ def test_geojson():
     assert region.dims == (1, 0)
     for piece, zonotope in zip(region, SETS, strict=True):
         assert supports(piece, DIRECTIONS[:, ::-1]) == pytest.approx(supports(zonotope))
+        assert piece.basis == zonotope.basis
 
 
 def has_all_of(old, new):

@@ -75,6 +75,14 @@ def cdd_rows(matrix):
     return [tuple(matrix[index]) for index in range(matrix.row_size)]
 
 
+def cdd_table(text):
+    """Return the rows and the equalities of cdd's text, without our reader."""
+    head, body = text.split("\nbegin\n")
+    rows = [list(map(Fraction, line.split())) for line in body.split("\nend")[0].splitlines()[1:]]
+    listed = [line.split()[2:] for line in head.splitlines() if line.startswith("linearity")]
+    return rows, [int(word) - 1 for words in listed for word in words]
+
+
 def cdd_polyhedron(matrix):
     cdd = require_cdd()
     if not hasattr(cdd, "matrix_from_array"):

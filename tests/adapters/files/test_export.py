@@ -1,7 +1,6 @@
 import json
 import shutil
 import subprocess
-from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +13,7 @@ from support.conversions import (
     AWKWARD,
     assert_hull_holds,
     assert_rows_hold,
+    cdd_table,
     random_zonotope,
 )
 
@@ -33,14 +33,6 @@ SHAPES = {
 
 def run_of(steps, n=2):
     return [random_zonotope(step, n, 3) for step in range(steps)]
-
-
-def table(text):
-    """Return the rows and the equalities of cdd's text, without our reader."""
-    head, body = text.split("\nbegin\n")
-    rows = [list(map(Fraction, line.split())) for line in body.split("\nend")[0].splitlines()[1:]]
-    listed = [line.split()[2:] for line in head.splitlines() if line.startswith("linearity")]
-    return rows, [int(word) - 1 for words in listed for word in words]
 
 
 def cdd_texts(Z, folder):
@@ -98,19 +90,19 @@ def test_a_damaged_or_newer_file_is_refused(tmp_path, old, new, message):
 def test_both_cdd_files_contain_the_set_in_exact_arithmetic(tmp_path, name):
     Z = SHAPES[name]
     ine, ext = cdd_texts(Z, tmp_path)
-    assert_rows_hold(Z, *table(ine))
+    assert_rows_hold(Z, *cdd_table(ine))
     for suffix, text in (("ine", ine), ("ext", ext)):
         assert ("outer approximation" in text) == (name in ("tiny", "mixed units"))
         back = adapters.enclosing_zonotope(adapters.read_set(tmp_path / f"step-000.{suffix}"))
         assert np.array(back.bounds()) == pytest.approx(np.array(Z.bounds()), rel=1e-9, abs=1e-17)
-    assert_hull_holds(Z, table(ext)[0])
+    assert_hull_holds(Z, cdd_table(ext)[0])
 
 
 def test_short_numbers_are_written_exactly(tmp_path):
     ine, ext = cdd_texts(dd.Zonotope([0, 0.5], [[1, 2], [1, 2]]), tmp_path)
     assert "accuracy: exact" in ine
-    assert table(ine)[1] == [0]
-    assert table(ext)[0] == [[1, -3, -2.5], [1, 3, 3.5]]
+    assert cdd_table(ine)[1] == [0]
+    assert cdd_table(ext)[0] == [[1, -3, -2.5], [1, 3, 3.5]]
 
 
 def test_a_large_set_is_outer_and_says_so(tmp_path):
@@ -118,9 +110,9 @@ def test_a_large_set_is_outer_and_says_so(tmp_path):
     ine, ext = cdd_texts(Z, tmp_path)
     for text in (ine, ext):
         assert "* accuracy: outer approximation" in text
-        assert len(table(text)[0]) <= 500
-    assert_rows_hold(Z, table(ine)[0][::20])
-    assert shapely.MultiPoint(np.array(table(ext)[0], float)[:, 1:]).convex_hull.covers(
+        assert len(cdd_table(text)[0]) <= 500
+    assert_rows_hold(Z, cdd_table(ine)[0][::20])
+    assert shapely.MultiPoint(np.array(cdd_table(ext)[0], float)[:, 1:]).convex_hull.covers(
         adapters.to_shapely(Z)
     )
 
@@ -131,7 +123,9 @@ def test_the_tools_of_cddlib_read_the_files_whatever_the_names(tmp_path, tool):
         pytest.skip(f"{tool} from cddlib is not installed")
     Z = np.diag([1, 1e-3, 1]) @ random_zonotope(0, 3, 3)
     names = ["we begin\nV-representation", "../ linearity 1 1", "x" * 5000]
-    ine, ext = cdd_texts(dd.ReachSets([Z], state_names=names), tmp_path)
+    said = [*names, "Beginning with a hull,\requality 1 1 H-representation end", "🙂" * 500]
+    sets = dd.ReachSets([Z], state_names=names, assumptions=said, warnings=said, original_steps=[7])
+    ine, ext = cdd_texts(sets, tmp_path)
     for text, suffix in ((ine, "ext"), (ext, "ine")):
         done = subprocess.run([tool, "--rep"], input=text, capture_output=True, text=True)
         (result := tmp_path / f"result.{suffix}").write_text(done.stdout)
@@ -171,6 +165,31 @@ def test_geojson_has_one_feature_for_each_step(tmp_path):
         assert shape.bounds == pytest.approx((step, lower[1], step, upper[1]))
 
 
+def test_every_file_of_a_slice_states_its_meaning(tmp_path):
+    rough = dd.Zonotope([9, 9], np.eye(2), basis="empirical")
+    labels = {"assumptions": ["w is within ±1."], "warnings": ["Mind it."]}
+    adapters.export_sets(dd.ReachSets([*run_of(3), rough], **labels)[2:], tmp_path)
+    for suffix in ("ine", "ext"):
+        lines = (tmp_path / f"step-001.{suffix}").read_text().splitlines()
+        assert lines[0].endswith("step 3")
+        assert lines[4:7] == [
+            "* original step: 3",
+            "* warning: Mind it.",
+            r"* assumption: w is within \u00b11.",
+        ]
+        bases = [adapters.read_set(tmp_path / f"step-00{k}.{suffix}").basis for k in (0, 1)]
+        assert bases == ["guaranteed", "empirical"]
+    plane = json.loads((path := tmp_path / "states-0-1.geojson").read_text())
+    assert {key: plane[key] for key in labels} == labels
+    assert plane["features"][1]["properties"] == {
+        "step": 1,
+        "basis": "empirical",
+        "original_step": 3,
+    }
+    assert [piece.basis for piece in adapters.read_set(path)] == ["guaranteed", "empirical"]
+    assert dd.check(dd.Zonotope([-99, 0]), unsafe=adapters.read_set(path)).basis == "empirical"
+
+
 def test_an_earlier_export_is_replaced_and_nothing_else(tmp_path):
     adapters.export_sets(run_of(4, 3), tmp_path)
     shutil.copy(tmp_path / "step-003.ine", tmp_path / "kept.ine")
@@ -206,6 +225,6 @@ def test_bad_dims_write_nothing(tmp_path, dims):
 
 def test_many_states_and_many_steps_get_small_files(tmp_path):
     adapters.export_sets(random_zonotope(0, 50, 60), tmp_path / "wide")
-    assert len(table((tmp_path / "wide" / "step-000.ext").read_text())[0]) == 51
+    assert len(cdd_table((tmp_path / "wide" / "step-000.ext").read_text())[0]) == 51
     adapters.export_sets([random_zonotope(0, 9, 20)] * 100, tmp_path / "long")
-    assert len(table((tmp_path / "long" / "step-099.ine").read_text())[0]) == 250
+    assert len(cdd_table((tmp_path / "long" / "step-099.ine").read_text())[0]) == 250

@@ -39,6 +39,10 @@ GEOJSON = json.dumps(
     }
 )
 SAMPLES = {"ine": INE, "ext": EXT, "geojson": GEOJSON}
+SAMPLES["json"] = json.dumps(
+    {"format": 1, "kind": "polyhedron", "basis": "empirical", "state_names": ["a", "b"]}
+    | {"A": [[1, 0], [0.5, 2], [3, 4]], "b": [1, 2, 3]}
+)
 
 
 @pytest.fixture
@@ -74,6 +78,36 @@ def test_inequalities_in_any_encoding(read, encoding, newline):
 )
 def test_dialects(read, text):
     assert bounds(read(text, "INE")) == [[-0.25, 2], [0.5, 2]]
+
+
+@pytest.mark.parametrize(
+    "comment",
+    [
+        "keep-out zone at the end of the track",
+        "where the rails begin and end\nbegin here",
+        "made from a V-representation, with one equality and no linearity",
+        "nonnegative speeds only",
+        "***** 3 stars",
+    ],
+)
+def test_free_text_before_and_after_is_a_comment(read, comment):
+    assert bounds(read(f"{comment}\n{INE}{comment}", "ine")) == [[-0.25, 2], [0.5, 2]]
+
+
+def test_altitudes_are_left_out_with_a_warning(read):
+    ring = [[*corner, index] for index, corner in enumerate(RING)]
+    with pytest.warns(UserWarning, match="zone.geojson: The altitudes are left out") as caught:
+        region = read(json.dumps({"type": "Polygon", "coordinates": [ring]}), "geojson")
+    assert (len(caught), bounds(region.pieces[0])) == (1, [[0, 0], [4, 4]])
+
+
+def test_a_feature_without_a_place_adds_nothing(read):
+    nowhere = {"type": "Feature", "properties": None, "geometry": None}
+    point = nowhere | {"geometry": {"type": "Point", "coordinates": [1, 2]}}
+    text = json.dumps({"type": "FeatureCollection", "features": [nowhere, point]})
+    assert [bounds(piece) for piece in read(text, "geojson")] == [[[1, 2], [1, 2]]]
+    with pytest.raises(dd.DDReachError, match="No feature has a geometry"):
+        read(json.dumps(nowhere), "geojson")
 
 
 def test_points_rays_and_lines(read):
@@ -118,11 +152,11 @@ def test_geojson_is_the_union_of_its_features(read):
         ("ine", "strip", "V-representation", "what its rows are"),
         ("ext", "V-representation", "", "what its rows are"),
         ("geojson", ", [0, 0]]", "]", "first again"),
-        ("geojson", "[9, 9.5]", "[9, 9.5, 1]", "altitude"),
+        ("geojson", "[9, 9.5]", "[9]", "Feature 1 .*Point 0: .*must be numbers"),
         ("geojson", "9.5", "NaN", "NaN"),
         ("geojson", "[[9, 9.5]]", "[]", "empty"),
-        ("geojson", "[4, 0], [4, 4]", "[4, 4], [4, 0]", "not valid"),
-        ("geojson", "[[5, 0], [7, 0]]", "[[5, 0]]", "two positions"),
+        ("geojson", "[4, 0], [4, 4]", "[4, 4], [4, 0]", "Feature 0 .*not valid"),
+        ("geojson", "[[5, 0], [7, 0]]", "[[5, 0]]", "Feature 2 .*two positions"),
         ("geojson", '"geometry"', '"shape"', "each feature a `geometry`"),
         ("geojson", "MultiPoint", "Circle", "not a GeoJSON type"),
         ("geojson", "[9, 9.5]", "[" * 5000, "not valid JSON"),
@@ -160,6 +194,7 @@ def test_too_many_facets_are_refused(read, monkeypatch):
         read(f"V-representation begin 60 9 integer {rows} end", "ext")
 
 
+@pytest.mark.filterwarnings("ignore:.*altitudes")
 @pytest.mark.parametrize("suffix", SAMPLES)
 def test_a_mutated_file_gives_a_set_or_a_refusal(read, suffix):
     rng = random.Random(0)
