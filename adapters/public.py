@@ -4,6 +4,7 @@ from .converters.budget import OuterApproximationWarning
 from .converters.enclosing import enclosing_zonotope
 from .converters.state_space import from_state_space
 from .converters.with_cdd import from_cdd, to_cdd
+from .converters.with_cvxpy import to_cvxpy
 from .converters.with_polytope import from_polytope, to_polytope
 from .converters.with_shapely import from_shapely, to_shapely
 from .converters.with_zonoopt import from_zonoopt, to_zonoopt
@@ -27,6 +28,7 @@ __all__ = [
     "read_log",
     "read_set",
     "to_cdd",
+    "to_cvxpy",
     "to_polytope",
     "to_shapely",
     "to_zonoopt",

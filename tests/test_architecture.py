@@ -92,6 +92,7 @@ def test_importing_loads_no_heavy_library(package):
         "pandas",
         "tqdm",
         "dask",
+        "cvxpy",
     }
     assert not heavy & set(loaded.stdout.split())
     assert ("ddreach_adapters" in loaded.stdout.split()) == (package != "ddreach")

@@ -25,7 +25,7 @@ MODULES = [
     for package in (dd, ddreach_adapters)
     for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}.")
 ]
-NEEDS = {"to_cdd(": "cdd", "_zonoopt(": "zonoopt"}
+NEEDS = {"to_cdd(": "cdd", "_zonoopt(": "zonoopt", "to_cvxpy(": "cvxpy"}
 
 
 @pytest.fixture(autouse=True)
