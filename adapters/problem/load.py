@@ -55,8 +55,11 @@ def load_problem(path: Path) -> Problem:
     with naming(path):
         if path.is_file() and path.stat().st_size > _MAX_BYTES:
             raise dd.DDReachError("This is too large for a problem file. Is it the log?")
-        with doubting_the_encoding(path) as doubts:
-            return replace(_problem(_document(path), path), warnings=doubts)
+        with doubting_the_encoding(path) as doubts, warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            problem = _problem(_document(path), path)
+    about_files = (str(each.message) for each in caught if each.category is UserWarning)
+    return replace(problem, warnings=(*doubts, *dict.fromkeys(about_files)))
 
 
 def _document(path: Path) -> dict[str, Any]:

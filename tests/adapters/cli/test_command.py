@@ -269,3 +269,10 @@ def test_an_overflow_report_lists_only_regions_of_the_problem(tmp_path, capsys):
     assert "Stay inside" not in run(capsys, "verify", path).out
     document = run(capsys, "verify", path, "--json").json
     assert (document["verdict"], document["certificates"]) == ("inconclusive", [])
+
+
+def test_what_a_region_file_leaves_out_is_a_warning_of_the_command(tmp_path, capsys):
+    (tmp_path / "mast.geojson").write_text('{"type": "Point", "coordinates": [9, 9, 30]}')
+    path = write_problem(tmp_path, (f'where = ["{LIMIT}"]', 'file = "mast.geojson"'))
+    (warning,) = run(capsys, "verify", path, "--json").json["warnings"]
+    assert "mast.geojson: The altitudes are left out" in warning
