@@ -46,6 +46,12 @@ def as_states(keys: Any, names: Sequence[str]) -> tuple[int, ...]:
     return as_dims([names.index(key) if isinstance(key, str) else key for key in given], len(names))
 
 
+def names_of(polyhedron: Polyhedron, given: Iterable[str] | None) -> tuple[str, ...]:
+    """Safe starts and safe inputs know the ``names`` of their coordinates."""
+    names = getattr(polyhedron, "names", None) if given is None else given
+    return as_names(names, "state_names", "x", polyhedron.dim)
+
+
 def to_shapely(
     Z: Zonotope | Iterable[Zonotope] | Polyhedron,
     dims: Iterable[int | str] = (0, 1),
@@ -68,7 +74,7 @@ def to_shapely(
     import shapely
 
     if isinstance(Z, Polyhedron):
-        plane = as_plane(as_states(dims, as_names(state_names, "state_names", "x", Z.dim)))
+        plane = as_plane(as_states(dims, names_of(Z, state_names)))
         points, cut = shadow(Z, known_generators(Z), plane)
         if cut is not None:
             warnings.warn(

@@ -13,12 +13,11 @@ from typing import Any
 from ddreach import DDReachError, Polyhedron, ReachSets, Zonotope
 from ddreach.limits import require_memory
 from ddreach.reachability import as_reach_sets, step_numbers
-from ddreach.trajectories import as_names
 
 from ..converters.budget import DEFAULT_BUDGET
 from ..converters.outer import as_convertible
 from ..converters.shadow import known_generators
-from ..converters.with_shapely import as_plane, as_states
+from ..converters.with_shapely import as_plane, as_states, names_of
 from . import cdd_polyhedron, cdd_zonotope, geojson_writer, polyhedron_json, sets_json
 from .comments import Heading
 from .folder import replace_export
@@ -72,8 +71,13 @@ def export_sets(
     assumed, warned = _sentences(assumptions, "assumptions"), _sentences(warnings, "warnings")
     if isinstance(sets, Polyhedron):
         name = _as_name(name)
-        names = as_names(state_names, "state_names", "x", sets.dim)
-        heading = Heading("a polyhedron", sets.basis, names, assumed, warned)
+        heading = Heading(
+            "a polyhedron",
+            sets.basis,
+            names_of(sets, state_names),
+            assumed or getattr(sets, "assumptions", ()),
+            warned or getattr(sets, "warnings", ()),
+        )
         return replace_export(
             place, _of_polyhedron(sets, dims, heading, name), name + _PLANE, inputs
         )

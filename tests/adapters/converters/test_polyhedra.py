@@ -201,6 +201,17 @@ def test_a_set_with_too_many_vertices_exports_some_and_says_so(tmp_path, monkeyp
         assert_same_extent(P, adapters.read_set(path))
 
 
+def test_a_polyhedron_that_knows_its_meaning_passes_it_on(tmp_path):
+    class Labelled(dd.Polyhedron):
+        names, assumptions, warnings = ("a", "b"), ("So.",), ("Mind it.",)
+
+    P = Labelled(SHAPES["box"].A, SHAPES["box"].b)
+    assert adapters.to_shapely(P, ("b", "a")).bounds == (-2, 0.1, 5, 0.3)
+    stored = json.loads(adapters.export_sets(P, tmp_path)[0].read_text())
+    labels = [stored[key] for key in ("state_names", "assumptions", "warnings")]
+    assert labels == [["a", "b"], ["So."], ["Mind it."]]
+
+
 def test_a_polyhedron_shares_a_folder_with_reach_sets(tmp_path):
     labels = {"state_names": ["a", "b", "c"], "assumptions": ["So."], "name": "safe-starts"}
     adapters.export_sets(SHAPES["space"], tmp_path, **labels)
