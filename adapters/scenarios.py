@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import pickle
+import sys
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +16,7 @@ from .progress import with_bar
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-_KEYS = ("initial", "inputs", "steps", "unsafe", "safe", "max_order", "search")
+_KEYS = ("initial", "inputs", "steps", "unsafe", "safe", "max_order", "search", "controller")
 _ROLES = ("unsafe", "safe")
 
 # Each task carries a copy of the model, so scenarios travel in batches.
@@ -28,12 +29,13 @@ def check_many(
     model: dd.Model,
     scenarios: Iterable[Any],
     inputs: Any = None,
-    steps: int | None = None,
+    steps: int | float | None = None,
     *,
     unsafe: Any = None,
     safe: Any = None,
     max_order: float | None = 100,
     search: bool = True,
+    controller: dd.Controller | None = None,
     executor: Executor | None = None,
     progress: bool = True,
 ) -> list[Outcome]:
@@ -53,17 +55,21 @@ def check_many(
     if not isinstance(scenarios, Iterable) or isinstance(scenarios, Mapping):
         raise dd.DDReachError("`scenarios` must be a list of initial sets, or of dicts.")
     cases = [dict(case) if isinstance(case, Mapping) else {"initial": case} for case in scenarios]
+    # Regions may be on the signals of a loop too. `check` knows how many there are.
+    controlled = controller is not None or any("controller" in case for case in cases)
+    sizes = model.state_dim, sys.maxsize if controlled else 0
     shared = {
         "initial": None,
         "inputs": inputs,
         "steps": steps,
         # Converted once, and here: a foreign set may not pickle.
-        "unsafe": as_regions(unsafe, "unsafe", model.state_dim),
-        "safe": as_regions(safe, "safe", model.state_dim),
+        "unsafe": as_regions(unsafe, "unsafe", *sizes),
+        "safe": as_regions(safe, "safe", *sizes),
         "max_order": max_order,
         "search": search,
+        "controller": controller,
     }
-    cases = [_with_our_regions(case, model.state_dim) for case in cases]
+    cases = [_with_our_regions(case, *sizes) for case in cases]
     outcomes: Iterable[Outcome]
     if executor is None:
         outcomes = (_check_one(model, shared | case) for case in cases)
@@ -72,13 +78,13 @@ def check_many(
     return list(with_bar(outcomes, "Scenarios", len(cases)) if progress else outcomes)
 
 
-def _with_our_regions(case: dict[str, Any], dim: int) -> dict[str, Any]:
+def _with_our_regions(case: dict[str, Any], dim: int, signals: int) -> dict[str, Any]:
     """A set that cannot be converted stays, to be refused as that scenario's outcome."""
     # Lists first, since a failed conversion would use up an iterator.
     given = {role: case[role] for role in _ROLES if role in case}
     given = {role: list(x) if isinstance(x, Iterator) else x for role, x in given.items()}
     try:
-        return case | {role: as_regions(value, role, dim) for role, value in given.items()}
+        return case | {role: as_regions(value, role, dim, signals) for role, value in given.items()}
     except Exception:
         return case | given
 
@@ -139,7 +145,8 @@ def _check_one(model: dd.Model, case: dict[str, Any]) -> Outcome:
     try:
         if unknown := [key for key in case if key not in _KEYS]:
             raise dd.DDReachError(f"A scenario has no key {unknown[0]!r}, only {', '.join(_KEYS)}.")
-        sets = dd.reach(model, case["initial"], case["inputs"], case["steps"], case["max_order"])
+        question = (case[key] for key in ("initial", "inputs", "steps", "max_order"))
+        sets = dd.reach(model, *question, controller=case["controller"])
         return dd.check(sets, case["unsafe"], case["safe"], search=case["search"])
     except Exception as error:
         return error

@@ -74,6 +74,15 @@ def test_foreign_sets_in_a_scenario_give_the_serial_results():
     assert [type(each) for each in found] == [dd.Report] * 2 + [dd.DDReachError] * 2
 
 
+def test_scenarios_may_differ_in_their_controller():
+    model = dd.known_linear([[2]], [[1]], dd.Zonotope([0], [[0.1]]))
+    limited = {"initial": [1], "controller": dd.Controller([[-1.5]], lower=-0.5)}
+    effort = {"initial": [1], "unsafe": dd.Region(dd.Polyhedron([[1]], [-1.4]), dims=[1])}
+    options = {"unsafe": dd.Polyhedron([[-1]], [-3]), "controller": dd.Controller([[-1.5]])}
+    found = check_many(model, [[1], limited, effort], steps=5, **options)
+    assert [report.verdict for report in found] == ["safe", "counterexample", "counterexample"]
+
+
 def test_a_dask_cluster_gives_the_serial_results():
     distributed = pytest.importorskip("distributed")
     options = {
