@@ -22,7 +22,7 @@ from .reachability import (
     reach,
     validate,
 )
-from .safety import Certificate, Counterexample, Report, check
+from .safety import Certificate, Counterexample, Report, SafeSet, check, safe_inputs, safe_starts
 from .sets import Enclosure, IntervalMatrix, MatrixZonotope, Polyhedron, Region, Zonotope
 from .trajectories import Trajectories
 
@@ -45,6 +45,7 @@ __all__ = [
     "ReachSets",
     "Region",
     "Report",
+    "SafeSet",
     "SetOverflowError",
     "TooLargeError",
     "Trajectories",
@@ -58,5 +59,7 @@ __all__ = [
     "known_linear",
     "linearize",
     "reach",
+    "safe_inputs",
+    "safe_starts",
     "validate",
 ]

@@ -5,6 +5,8 @@ from .allowance import logged_error, monomial_error, residual_error
 from .candidates import Candidates, ConsistentCandidates
 from .consistent import ConsistentModels
 from .decisive import DecisiveSample, decisive_among, decisive_samples, decisive_sentence
+from .hull import outer_vertices
+from .interior import round_center
 from .model_set import MatrixZonotopeSet, ModelSet
 from .noise_bound import as_noise, estimate_noise, first_fitting, noise_sentence, smallest_radii
 from .prior import as_prior
@@ -42,10 +44,12 @@ __all__ = [
     "measurement",
     "monomial_error",
     "noise_sentence",
+    "outer_vertices",
     "require_enough",
     "require_moderate_data",
     "require_room",
     "residual_error",
+    "round_center",
     "smallest_radii",
     "successors",
     "whitening",

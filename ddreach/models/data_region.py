@@ -31,6 +31,11 @@ class DataRegion:
             self._lower = np.minimum(self._lower, along.min(axis=1))
             self._upper = np.maximum(self._upper, along.max(axis=1))
 
+    def bounds(self) -> tuple[Array, Array]:
+        """Return the range of each state and input."""
+        size = len(self._names)
+        return self._lower[:size].copy(), self._upper[:size].copy()
+
     def departure(self, joint: Zonotope) -> str | None:
         """Say how a set of states, or of states and inputs, leaves the region; None if not."""
         axes = self._axes if joint.dim == len(self._names) else np.eye(joint.dim)

@@ -1,22 +1,32 @@
 """Every walk over time."""
 
-from .collect import assumptions, departure
+from .collect import assumptions
 from .controller import Controller
-from .feedback import Feedback
-from .for_ever import for_ever
+from .feedback import Feedback, below
+from .for_ever import first_proof
 from .induction import Induction
 from .linearize import Linearization, linearize
 from .loop import Loop, Moment
 from .reach_sets import ReachSets, Trace, as_reach_sets, bounds_table, index_of, step_numbers
 from .response import Response
 from .validation import Validation, validate
-from .walk import DEFAULT_ORDER, as_steps, inputs_by_step, loop_inputs, reach, require_room
+from .walk import (
+    DEFAULT_ORDER,
+    Inputs,
+    as_order,
+    as_steps,
+    inputs_by_step,
+    loop_inputs,
+    reach,
+    require_room,
+)
 
 __all__ = [
     "DEFAULT_ORDER",
     "Controller",
     "Feedback",
     "Induction",
+    "Inputs",
     "Linearization",
     "Loop",
     "Moment",
@@ -24,12 +34,13 @@ __all__ = [
     "Response",
     "Trace",
     "Validation",
+    "as_order",
     "as_reach_sets",
     "as_steps",
     "assumptions",
+    "below",
     "bounds_table",
-    "departure",
-    "for_ever",
+    "first_proof",
     "index_of",
     "inputs_by_step",
     "linearize",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -163,6 +164,12 @@ class Controller(KeepsFrozen):
     @property
     def saturates(self) -> bool:
         return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+
+    def without_limits(self) -> Controller:
+        free = copy.copy(self)
+        everything = np.full(self.law.input_dim, np.inf)
+        vars(free).update(lower=frozen(-everything), upper=frozen(everything))
+        return free
 
     def __repr__(self) -> str:
         limits = f", within {listed(self.lower)} to {listed(self.upper)}" if self.saturates else ""

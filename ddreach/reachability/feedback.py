@@ -70,12 +70,12 @@ class Feedback:
     def act(self, step: int, known: Zonotope, added: Zonotope, *, planned: bool = False) -> Action:
         """Return the action at ``step``, for the states followed by the memory in ``known``.
 
-        ``added`` is the set of v. If it is ``planned``, its generators are the first of ``known``.
+        ``added`` is the set of v. If it is ``planned``, its first generators are the tracked ones.
         """
         reference = self.reference(step)
         q = known.cartesian_product(self.sensor)
         q = below(q, reference, self._tracked) if self.held else q.cartesian_product(reference)
-        q = below(q, added) if planned else q.cartesian_product(added)
+        q = sharing(q, added, self._tracked if planned else 0)
         radii = np.abs(q.generators).sum(axis=1)
         require_moderate(np.abs(q.center) + radii)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -169,6 +169,16 @@ def below(top: Zonotope, bottom: Zonotope, offset: int = 0) -> Zonotope:
     generators[:n, :p], generators[n:, offset : offset + q] = top.generators, bottom.generators
     center = np.concatenate([top.center, bottom.center])
     return unchecked(center, generators, weakest(top.basis, bottom.basis))
+
+
+def sharing(top: Zonotope, bottom: Zonotope, count: int) -> Zonotope:
+    """Stack two sets that share the factors of their first ``count`` generators, and no others."""
+    if not count:
+        return top.cartesian_product(bottom)
+    shared, own = np.split(bottom.generators, [count], axis=1)
+    gap = np.zeros((bottom.dim, top.generators.shape[1] - count))
+    generators = np.hstack([shared, gap, own[:, own.any(axis=0)]])
+    return below(top, unchecked(bottom.center, generators, bottom.basis))
 
 
 def _as_controller(value: Any) -> Controller:

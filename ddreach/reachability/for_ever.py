@@ -34,6 +34,7 @@ _AT_REST, _EXPLODING = 0.01, 990
 
 # The sizes of the box, over that of the latest sets. A box that swells further is given up.
 _FACTORS = (1.5, 4.0, 1.1, 16.0)
+_ROOMY_FACTORS = (4.0, 2.0, 16.0, 1.2)
 _SWOLLEN = 1e3
 # Every side of a box is at least this share of the largest value that its state has had.
 _THINNEST = 1e-6
@@ -69,12 +70,21 @@ class _Walk:
 
 def for_ever(loop: Loop, start: Zonotope, inputs: Sequence[Zonotope | None]) -> Outcome:
     """Walk until a box around the latest sets returns into itself, or patience ends."""
-    return _Search(loop, start, inputs).outcome()
+    return _Search(loop, start, inputs, tight=True).outcome()
+
+
+def first_proof(
+    loop: Loop, start: Zonotope, inputs: Sequence[Zonotope | None]
+) -> tuple[Induction | None, str | None]:
+    """Return a proof with a roomy box, or the reason why there is none."""
+    return _Search(loop, start, inputs, tight=False).outcome()[1:]
 
 
 class _Search:
-    def __init__(self, loop: Loop, start: Zonotope, inputs: Sequence[Zonotope | None]) -> None:
-        self._loop, self._inputs, self._held = loop, inputs, loop.kept
+    def __init__(
+        self, loop: Loop, start: Zonotope, inputs: Sequence[Zonotope | None], *, tight: bool
+    ) -> None:
+        self._loop, self._inputs, self._held, self._tight = loop, inputs, loop.kept, tight
         effort = loop.model.effort if isinstance(loop.model, FittedModel) else 1
         self._longest = int(np.clip(_BUDGET // effort, _SHORTEST, _LONGEST))
         require_at_most(loop.settled, 10 * _LONGEST, "steps of a schedule", "Start nearer its end.")
@@ -160,7 +170,7 @@ class _Search:
         ]
         largest = np.max([np.abs(each.center) + _radii(each) for each in states], axis=0)
         radii = np.maximum(np.max(reaches, axis=0), _THINNEST * positive(largest))
-        for factor in _FACTORS:
+        for factor in _FACTORS if self._tight else _ROOMY_FACTORS:
             box = unchecked(entry.center, np.hstack([moves, np.diag(factor * radii)]), entry.basis)
             if strictly_inside(entry, box, held):
                 yield box
@@ -169,6 +179,8 @@ class _Search:
         self, run: Iterator[Moment], moment: Moment, proof: Induction
     ) -> tuple[float, Outcome]:
         """Follow the box for whole periods, until its sets are about those of the plain walk."""
+        if not self._tight:
+            return 0.0, Outcome([], proof, None)
         period, step = proof.period, proof.step + proof.period
         slack = _THINNEST * self._scale(proof.box)
         before, since = np.inf, step

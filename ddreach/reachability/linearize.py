@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, KeepsFrozen, as_number, frozen
+from ..arrays import Array, KeepsFrozen, frozen
 from ..errors import DDReachError
 from ..models import Model, as_input, as_model, joined, require_enclosure, successors
 from ..sets import Basis, Polyhedron, Zonotope, as_zonotope, reduction, unchecked
 from ..text import Printed, bulleted, listed, plural
 from .collect import departure
+from .walk import as_order
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,7 +61,7 @@ def linearize(
     """
     model = as_model(model)
     require_enclosure(model, "`linearize`")
-    order = np.inf if max_order is None else as_number(max_order, "max_order", 1)
+    order = as_order(max_order)
     n = model.state_dim
     domain = as_zonotope(box_around(states, "states"), "states", n)
     applied = as_input(box_around(inputs, "inputs"), "inputs", model.input_dim)

@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..models import Model, advance, has_own_step, require_enclosure, require_moderate, successors
 from ..sets import Enclosure, Zonotope, as_zonotope, reduction, unchecked, weakest
 from ..tolerances import EPS, rounding
-from .feedback import Feedback, below, point, rows
+from .feedback import Feedback, below, point, rows, sharing
 from .response import Response
 
 # A generator below this share of the set's numbers is rounding. Any value is sound.
@@ -35,7 +35,7 @@ class Loop:
     """
 
     def __init__(self, model: Model, controller: Any, order: float, tracked: int = 0) -> None:
-        self.model, self.order = model, order
+        self.model, self.order, self._tracked = model, order, tracked
         self.feedback = None
         if controller is not None:
             require_enclosure(model, "A controller")
@@ -62,7 +62,7 @@ class Loop:
     ) -> Iterator[Moment]:
         """Yield step ``first``, which is ``state``, and all later ones. The last input holds on.
 
-        The generators of ``planned`` inputs are the tracked ones.
+        The first generators of ``planned`` inputs are the tracked ones.
         """
         n, enclosure = self.model.state_dim, None
         for step in itertools.count(first):
@@ -90,7 +90,7 @@ class Loop:
     ) -> tuple[Zonotope, Enclosure | None]:
         joint = state
         if inputs is not None:
-            joint = below(state, inputs) if planned else state.cartesian_product(inputs)
+            joint = sharing(state, inputs, self._tracked if planned else 0)
         if self.kept:
             return self._following(joint, point(0))
         enclosure = None

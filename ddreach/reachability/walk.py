@@ -53,7 +53,7 @@ def reach(
     <Zonotope: 2 generators, within [0.5] to [3.5]>
     """
     model, steps = as_model(model), as_steps(steps)
-    order = np.inf if max_order is None else as_number(max_order, "max_order", 1)
+    order = as_order(max_order)
     loop = Loop(model, controller, order)
     start = loop.start(as_zonotope(initial, "initial", model.state_dim))
     given = loop_inputs(inputs, steps, model.input_dim, controlled=controller is not None)
@@ -74,6 +74,10 @@ def reach(
             collected(loop, moments, given) if moments else None,
         ) from None
     return collected(loop, moments, given)
+
+
+def as_order(max_order: Any) -> float:
+    return math.inf if max_order is None else as_number(max_order, "max_order", 1)
 
 
 def as_steps(steps: Any) -> int | float:

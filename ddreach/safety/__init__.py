@@ -3,6 +3,15 @@
 from .certificate import Certificate
 from .check import check
 from .counterexample import Counterexample
+from .inner import SafeSet, safe_inputs, safe_starts
 from .report import Report
 
-__all__ = ["Certificate", "Counterexample", "Report", "check"]
+__all__ = [
+    "Certificate",
+    "Counterexample",
+    "Report",
+    "SafeSet",
+    "check",
+    "safe_inputs",
+    "safe_starts",
+]

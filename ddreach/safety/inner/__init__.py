@@ -1,0 +1,6 @@
+"""Inner sets of safe starts and safe plans. docs/control-proofs.md has the proofs."""
+
+from .questions import safe_inputs, safe_starts
+from .safe_set import SafeSet
+
+__all__ = ["SafeSet", "safe_inputs", "safe_starts"]

@@ -1,0 +1,150 @@
+"""One walk from a cell of starts or of plans gives inequalities that hold in that cell."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array, midpoint_radius
+from ...errors import InconsistentDataError, SetOverflowError
+from ...models import FittedModel, LinearModel, Model
+from ...reachability import Controller, Loop
+from ...sets import Basis, Zonotope, box, unchecked
+from ...tolerances import HUGE, LOGGED, TINY, rounding
+from .conditions import Condition, everything, room
+from .polytope import Frame, Polytope, Rows, between
+
+# The rows keep this share of a cell away from danger, so that their own boundary is strictly safe.
+_MARGIN = 1e-9
+
+# A cell of this share of the domain gives the rows' tangents.
+_TANGENT = 1e-6
+
+# Steps times a model's effort that a method may spend, and the walks that it gets in any case.
+_BUDGET = 18_000
+_FEWEST_WALKS = 24
+
+
+class Cell(NamedTuple):
+    """The points z with ``lower <= inverse @ z <= upper``; ``axes`` about undoes ``inverse``."""
+
+    axes: Array
+    inverse: Array
+    lower: Array
+    upper: Array
+
+    @classmethod
+    def box(cls, lower: Array, upper: Array) -> Cell:
+        return cls(np.eye(len(lower)), np.eye(len(lower)), lower, upper)
+
+    @classmethod
+    def around(cls, polytope: Polytope, frame: Frame | Cell) -> Cell:
+        return cls(frame.axes, frame.inverse, *polytope.bounds(frame.inverse))
+
+    def rows(self) -> Rows:
+        return between(self.inverse, self.lower, self.upper)
+
+    def zonotope(self, largest: Array) -> Zonotope:
+        """Enclose the points with |z| ≤ ``largest``. The first factors run from lower to upper."""
+        size, (middle, radii) = len(largest), midpoint_radius(self.lower, self.upper)
+        # z = axes (inverse z) + (I − axes inverse) z.
+        residual = np.abs(np.eye(size) - self.axes @ self.inverse) @ largest
+        terms = np.abs(self.axes) @ (np.abs(self.inverse) @ largest + np.abs(middle) + radii)
+        dust = 2 * residual + rounding(size) * terms
+        return unchecked(self.axes @ middle, np.hstack([self.axes * radii, box(dust)]))
+
+
+@dataclass(frozen=True)
+class Course:
+    """A question about the points z: the ``free`` entries of a start, or of a plan if there is an
+    ``initial`` set. The other entries are those of ``fixed``."""
+
+    model: Model
+    controller: Controller | None
+    order: float
+    steps: int
+    conditions: list[Condition]
+    inputs: Sequence[Zonotope | None]
+    initial: Zonotope | None
+    fixed: Array
+    free: Array
+    # The basis of every set so far: a model of the user's own may tell it only with an enclosure.
+    bases: set[Basis] = field(default_factory=set)
+
+    @property
+    def is_convex(self) -> bool:
+        """Whether the true safe points form a convex set."""
+        linear_law = self.controller is None or not self.controller.saturates
+        return linear_law and isinstance(self.model, LinearModel)
+
+    @property
+    def walks(self) -> int:
+        """How many walks a method may take."""
+        effort = self.model.effort if isinstance(self.model, FittedModel) else 1
+        return max(_BUDGET // (max(effort, 2) * (self.steps + 1)), _FEWEST_WALKS)
+
+    def whole(self, z: Array) -> Array:
+        point = self.fixed.copy()
+        point[self.free] = z
+        return point
+
+    def rows(self, cell: Cell, largest: Array) -> Rows | None:
+        """Return a row for each row of each condition at each of its steps; None on overflow.
+
+        A point of the cell with |z| ≤ ``largest`` that meets a row meets its condition, strictly.
+        """
+        if (found := self._walk(cell.zonotope(largest), len(largest))) is None:
+            return None
+        # These rows are on the factors, (inverse z − middle) / radii.
+        middle, radii = midpoint_radius(cell.lower, cell.upper)
+        with np.errstate(all="ignore"):
+            slopes = np.divide(found.A, radii, out=np.zeros(found.A.shape), where=radii > 0)
+            terms = np.abs(slopes) @ (np.abs(cell.inverse) @ largest + np.abs(middle))
+            error = (rounding(2 * len(largest)) + 2 * LOGGED) * (terms + np.abs(found.b))
+            margin = _MARGIN * np.abs(found.A).sum(axis=1) + TINY
+            rows = Rows(slopes @ cell.inverse, found.b + slopes @ middle - error - margin)
+        return rows if np.abs(np.column_stack(rows)).max(initial=0) < HUGE else None
+
+    def tangents(self, z: Array, domain: Polytope) -> Rows | None:
+        """Return the rows as they are at one point. Elsewhere they are only a guide."""
+        reach = _TANGENT * (domain.upper - domain.lower) + LOGGED * np.abs(z)
+        return self.rows(Cell.box(z - reach, z + reach), np.abs(z) + reach)
+
+    def excess(self, z: Array) -> Array | None:
+        """Bound by how much each row's condition can be broken from one point."""
+        found = self._walk(unchecked(z.copy(), np.zeros((len(z), 0))), 0)
+        return None if found is None else -found.b
+
+    def _walk(self, points: Zonotope, tracked: int) -> Rows | None:
+        """Return rows on the first factors of the set."""
+        loop = Loop(self.model, self.controller, self.order, tracked)
+        generators = np.zeros((len(self.fixed), points.generators.shape[1]))
+        generators[self.free] = points.generators
+        center = self.whole(points.center)
+        if self.initial is None:
+            run = loop.run(loop.start(unchecked(center, generators), tracked), self.inputs)
+        else:
+            parts = (
+                np.split(each, len(center) // self.model.input_dim) for each in (center, generators)
+            )
+            plan = list(map(unchecked, *parts))
+            run = loop.run(loop.start(self.initial), plan, planned=True)
+        slopes, rooms = [np.zeros((0, tracked))], [np.zeros(0)]
+        try:
+            for step, moment in enumerate(itertools.islice(run, self.steps + 1)):
+                known = everything(loop, moment)
+                self.bases.add(known.basis)
+                for condition in (each for each in self.conditions if each.applies(step)):
+                    own, A = known.generators[list(condition.dims), :tracked], condition.rows.A
+                    slopes.append(A @ own)
+                    error = rounding(len(own)) * np.abs(A) @ np.abs(own).sum(axis=1)
+                    rooms.append(room(condition, known, tracked) - error)
+        # A cell may reach where a Lipschitz model's covering radius ends.
+        except (SetOverflowError, InconsistentDataError):
+            return None
+        found = Rows(np.vstack(slopes), np.concatenate(rooms))
+        return found if np.isfinite(np.column_stack(found)).all() else None
