@@ -38,7 +38,7 @@ def parse(text: str, default: Kind | None) -> Representation:
         )
     for line in options:
         # Options of older cdd and of lrs that change which set the rows mean.
-        if line[0] == "hull" or line == ["nonnegative"]:
+        if line[0] == "hull" or re.fullmatch(r"nonnegative( [*%#].*)?", " ".join(line)):
             raise DDReachError(f"The option `{line[0]}` is not supported. Write it out as rows.")
     rows = _rows(body)
     return Representation(kind, rows, _linearity(options, len(rows)))
@@ -91,11 +91,10 @@ def _rows(body: list[str]) -> list[list[Fraction]]:
 
 def _linearity(options: list[list[str]], rows: int) -> frozenset[int]:
     chosen: set[int] = set()
-    for line in options:
+    for line, next_line in itertools.pairwise([*options, [""]]):
         for start in (index for index, word in enumerate(line) if word in _LINEARITY):
             following = line[start + 1 :]
-            counted = bool(following) and following[0].lstrip("+-")[:1].isdigit()
-            if not counted and line != [line[start]]:
+            if start and not re.match(r"[-+]?\d", [*following, *next_line][0]):
                 continue  # a word in a comment
             numbers = [_count(word) for word in following]
             listed = numbers[1:]
