@@ -47,8 +47,8 @@ class Controller(KeepsFrozen):
       an entry for each step, or a dict from the step of each change. The last entry holds on.
     - ``constant_reference``: r is one unknown point of its set. Otherwise it may jump at each step.
     - ``sensor_noise``: a bound on the error of y, at each step.
-    - ``delay``: each command acts that many steps later. Until the first does, the input lies in
-      ``pending``, by default the point nearest to 0 within the limits.
+    - ``delay``: each command, v included, acts that many steps later; one number or one for each
+      input. Until then it lies in ``pending``, by default nearest to 0 within the limits.
     - ``start``: the controller's own states at step 0, by default 0.
 
     >>> model = dd.known_linear([[2]], [[1]], Zonotope([0], [[0.1]]))
@@ -64,7 +64,7 @@ class Controller(KeepsFrozen):
     reference: tuple[tuple[int, Zonotope], ...]  # each with the step from which it holds
     constant_reference: bool
     sensor_noise: Zonotope | None
-    delay: int
+    delay: tuple[int, ...]
     pending: Zonotope
     start: Zonotope | None
 
@@ -78,7 +78,7 @@ class Controller(KeepsFrozen):
         reference: SetLike | Sequence[SetLike] | Mapping[int, SetLike] | None = None,
         constant_reference: bool = False,
         sensor_noise: Zonotope | None = None,
-        delay: int = 0,
+        delay: int | Sequence[int] = 0,
         pending: SetLike | None = None,
         start: SetLike | None = None,
     ) -> None:
@@ -89,8 +89,7 @@ class Controller(KeepsFrozen):
         limited = np.isfinite(low) | np.isfinite(high)
         if law.anti_windup is None and limited[list(law.integrating)].any():
             raise laws.anti_windup_question()
-        delay = as_count(delay, "delay")
-        require_at_most(delay * m, MAX_STATES, "delayed inputs", "Use a longer period.")
+        delays = _as_delays(delay, m)
         schedule = _as_schedule(reference, p)
         if schedule and not np.vstack([law.command, law.update])[:, p : 2 * p].any():
             raise DDReachError("This controller does not depend on its `reference`. Leave it out.")
@@ -104,8 +103,8 @@ class Controller(KeepsFrozen):
             reference=schedule,
             constant_reference=bool(constant_reference),
             sensor_noise=_as_sensor_noise(sensor_noise, p),
-            delay=delay,
-            pending=_as_pending(pending, delay, low, high),
+            delay=delays,
+            pending=_as_pending(pending, max(delays), low, high),
             start=_as_start(start, law),
         )
 
@@ -173,13 +172,22 @@ class Controller(KeepsFrozen):
 
     def __repr__(self) -> str:
         limits = f", within {listed(self.lower)} to {listed(self.upper)}" if self.saturates else ""
-        delay = f", {plural(self.delay, 'step')} late" if self.delay else ""
+        delay = f", delayed by {listed(self.delay)}" if any(self.delay) else ""
         return f"<Controller: {self.law.wording}{limits}{delay}>"
 
 
 def _as_limit(value: ArrayLike | None, name: str, size: int, default: float) -> Array:
     limit = as_array(default if value is None else value, name, infinite=True)
     return as_vector(np.full(size, limit) if not limit.ndim else limit, name, size, infinite=True)
+
+
+def _as_delays(value: Any, size: int) -> tuple[int, ...]:
+    several = isinstance(value, list | tuple) or np.ndim(value) > 0
+    delays = tuple(as_count(item, "delay") for item in (value if several else [value] * size))
+    if len(delays) != size:
+        raise DDReachError(f"`delay` must be one number or {size}, not {len(delays)}.")
+    require_at_most(sum(delays), MAX_STATES, "delayed commands", "Use a longer period.")
+    return delays
 
 
 def _as_output(value: Any, size: int) -> Array | tuple[int | str, ...] | None:

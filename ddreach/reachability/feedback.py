@@ -127,9 +127,10 @@ class Feedback:
         if controller.saturates:
             limits = f"{listed(controller.lower, 6)} to {listed(controller.upper, 6)}"
             sentences += [f"It clips the inputs to {limits}.", laws.at_a_limit(law) or ""]
-        if controller.delay:
+        if any(delay := controller.delay):
+            late = plural(delay[0], "step") if len(set(delay)) == 1 else f"{listed(delay)} steps"
             sentences.append(
-                f"Its commands act {plural(controller.delay, 'step')} later, and until then the "
+                f"Its commands act {late} later, and until then the "
                 f"inputs are {_within(controller.pending)}."
             )
         if not law.primer.any(axis=1).all():
@@ -219,9 +220,11 @@ def _output_matrix(controller: Controller, states: tuple[str, ...]) -> tuple[Arr
 def _first_memory(controller: Controller) -> Zonotope:
     start = controller.start or point(0)
     memory = start.cartesian_product(point(controller.law.state_dim - start.dim))
-    for _ in range(controller.delay):
-        memory = memory.cartesian_product(controller.pending)
-    return memory
+    m, waiting = len(controller.delay), point(0)
+    for _ in range(max(controller.delay)):
+        waiting = waiting.cartesian_product(controller.pending)
+    order = [step * m + i for i, delay in enumerate(controller.delay) for step in range(delay)]
+    return memory.cartesian_product(waiting.project(order)) if order else memory
 
 
 def _distinct(names: list[str]) -> tuple[str, ...]:

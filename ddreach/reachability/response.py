@@ -22,7 +22,8 @@ class Response(KeepsFrozen):
         center + slope @ (q − c) + bends @ β + [−errors, errors],   every |β_i| ≤ 1.
 
     q is (states, memory, sensor error, reference, v), and the memory is the controller's states
-    followed by the commands that are on their way. ``bends`` hold what the limits add.
+    followed by the commands that are on their way: input by input, the oldest first.
+    ``bends`` hold what the limits add.
     """
 
     center: Array
@@ -53,7 +54,7 @@ def response(
     m, (p, n) = law.input_dim, output.shape
     forms = _Arithmetic(center, generators, m + len(law.integrating))
     x, states, waiting, error, r, v = forms.variables(
-        [n, law.state_dim, controller.delay * m, p, p, m]
+        [n, law.state_dim, sum(controller.delay), p, p, m]
     )
     y = forms.affine(output, x, error)
     if first:
@@ -76,10 +77,22 @@ def response(
             integrals = forms.affine(np.eye(count), allowed, states.rows(slice(count)))
         following = _stacked(integrals, following.rows(slice(count, None)))
     queue = _stacked(waiting, inputs)
-    result = _stacked(queue.rows(slice(m)), r, following, queue.rows(slice(m, None)))
+    applied, later = _queue_order(controller.delay)
+    result = _stacked(queue.rows(applied), r, following, queue.rows(later))
     slope, bends = np.split(result.slope, [len(center)], axis=1)
     parts = result.center, slope, bends[:, bends.any(axis=0)], result.errors
     return Response(*map(frozen, parts))
+
+
+def _queue_order(delays: tuple[int, ...]) -> tuple[list[int], list[int]]:
+    """Of the waiting commands and then the new ones, return which act and which wait on."""
+    applied, later, first = [], [], 0
+    for i, delay in enumerate(delays):
+        line = [*range(first, first + delay), sum(delays) + i]
+        applied.append(line[0])
+        later += line[1:]
+        first += delay
+    return applied, later
 
 
 def _stacked(*forms: _Form) -> _Form:

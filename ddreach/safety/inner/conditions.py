@@ -68,14 +68,14 @@ def without_limits(loop: Loop, steps: float) -> tuple[Controller, list[Condition
     assert loop.feedback is not None
     controller, n = loop.feedback.controller, loop.model.state_dim
 
-    def within(inputs: list[int], dims: Array, first: int) -> Condition:
+    def within(inputs: list[int], dims: Sequence[int], first: int) -> Condition:
         rows = between(np.eye(len(inputs)), controller.lower[inputs], controller.upper[inputs])
-        return Condition(rows.only(np.isfinite(rows.b)), dims.tolist(), first, steps)
+        return Condition(rows.only(np.isfinite(rows.b)), dims, first, steps)
 
-    inputs, integrating = np.arange(loop.model.input_dim), list(controller.law.integrating)
-    conditions = [within(inputs.tolist(), n + inputs, controller.delay)]
+    integrating = list(controller.law.integrating)
+    conditions = [within([i], [n + i], delay) for i, delay in enumerate(controller.delay)]
     if controller.law.anti_windup == "limit" and integrating:
-        integrals = len(loop.feedback.names) + np.arange(len(integrating))
+        integrals = [len(loop.feedback.names) + i for i in range(len(integrating))]
         conditions.append(within(integrating, integrals, 1))
     return controller.without_limits(), conditions
 

@@ -181,10 +181,10 @@ def test_a_state_space_pi_with_tracking_is_back_calculation():
 
 def test_several_loops_with_their_own_limits():
     plant = np.array([[0.9, 0.05], [0.05, 0.85]]), np.diag([0.1, 0.2])
-    pids = [Pid(2, 0, 0.2, 1, 0, 1, "limit", delay=1), Pid(1, 0.3, 0, 1, -1, 0.5, "limit", delay=1)]
+    pids = [Pid(2, 0, 0.2, 1, 0, 1, "limit", delay=1), Pid(1, 0.3, 0, 1, -1, 0.5, "limit", delay=3)]
     law = dd.Controller.pid(
         [2, 1], [0, 0.3], [0.2, 0], period=1, lower=[0, -1], upper=[1, 0.5],
-        anti_windup="limit", delay=1, reference=[1, 0.7],
+        anti_windup="limit", delay=[1, 3], reference=[1, 0.7],
     )  # fmt: skip
     sets = dd.reach(dd.known_linear(*plant, NOISE), START, None, 30, controller=law)
     assert sets.signal_names[4:] == ("reference_x1", "reference_x2")
@@ -315,6 +315,7 @@ CONTINUOUS = scipy.signal.StateSpace([[1]], [[1]], [[1]], [[0]])
         (lambda: dd.Controller([1, 1], [0, 0]), "`lower` must have shape"),
         (lambda: dd.Controller([1, 1], delay=0.5), "whole number"),
         (lambda: dd.Controller([1, 1], delay=10**9), "beyond the limit"),
+        (lambda: dd.Controller([1, 1], delay=[1, 1]), "one number or 1"),
         (lambda: dd.Controller([1, 1], pending=0), "without a `delay`"),
         (lambda: dd.Controller([1, 1], 0, 1, delay=1, pending=2), "within the limits"),
         (lambda: dd.Controller([1, 1], start=0), "no state"),
