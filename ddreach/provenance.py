@@ -27,6 +27,7 @@ class Provenance:
     origins: tuple[Origin, ...] = ()
     assumptions: tuple[str, ...] = ()
     interpolated: bool = False
+    guessed_runs: bool = False  # from equal states, which need not be the same sample
 
     def place(self, transition: int, *, after: bool = False) -> str:
         """Name the sample that starts a transition, or the one that ends it."""

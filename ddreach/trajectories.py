@@ -91,6 +91,7 @@ class Trajectories(KeepsFrozen):
             input_names=input_names,
             notes=notes,
             period=period,
+            provenance=Provenance(guessed_runs=True),
             kind=cls,
         )
 

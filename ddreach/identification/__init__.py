@@ -8,7 +8,16 @@ from .decisive import DecisiveSample, decisive_among, decisive_samples, decisive
 from .hull import outer_vertices
 from .interior import round_center
 from .model_set import MatrixZonotopeSet, ModelSet
-from .noise_bound import as_noise, estimate_noise, first_fitting, noise_sentence, smallest_radii
+from .narrowing import least_noise
+from .noise_bound import (
+    MARGIN,
+    as_noise,
+    estimate_noise,
+    estimated_box,
+    first_fitting,
+    noise_sentence,
+    smallest_radii,
+)
 from .prior import as_prior
 from .regression import (
     OFFSET,
@@ -21,8 +30,10 @@ from .regression import (
     whitening,
 )
 from .set_membership import SetMembership
+from .windows import sure_runs
 
 __all__ = [
+    "MARGIN",
     "OFFSET",
     "Candidates",
     "ConsistentCandidates",
@@ -38,7 +49,9 @@ __all__ = [
     "decisive_samples",
     "decisive_sentence",
     "estimate_noise",
+    "estimated_box",
     "first_fitting",
+    "least_noise",
     "linear_features",
     "logged_error",
     "measurement",
@@ -52,5 +65,6 @@ __all__ = [
     "round_center",
     "smallest_radii",
     "successors",
+    "sure_runs",
     "whitening",
 ]

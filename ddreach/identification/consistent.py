@@ -43,11 +43,12 @@ class ConsistentModels:
         self.error = np.abs(frame.inverse) @ regression.error + frame.leak + 1 / HUGE
         self.extents = frame.widths + self.error
         self.axes = frame.basis * self.extents
+        self.inward = frame.inverse / self.extents[:, None]
         self._tolerance = 1 + INCONSISTENT + 2 * regression.slop
         # In place, since a copy is as large as the log.
-        self.residuals, inward = regression.residuals, frame.inverse / self.extents[:, None]
+        self.residuals = regression.residuals
         for block in blocks(len(regression), noise.dim):
-            self.residuals[:, block] = inward @ self.residuals[:, block]
+            self.residuals[:, block] = self.inward @ self.residuals[:, block]
 
         self._distinct = white, residuals = regression.without_repeats()
         self.rows = [RowConstraints(white, row) for row in residuals]
@@ -65,6 +66,14 @@ class ConsistentModels:
     def model(self, deviation: Array) -> Array:
         """Return Θ for a Δ."""
         return self.regression.theta + self.axes @ deviation @ self.regression.whiten
+
+    def restrict(self, i: int, A: Array, b: Array) -> None:
+        """Add constraints ``A δ <= b`` to a row, unless no point is found that meets them."""
+        row = self.rows[i]
+        known = np.vstack([row.prior[0], A]), np.append(row.prior[1], b)
+        narrower = RowConstraints(row.white, row.residuals, known)
+        if self._fits(depth := narrower.deepest(1.0)):
+            self.rows[i], self.depths[i] = narrower, depth
 
     def has_point(self) -> bool:
         """Tell whether some model was found that meets all constraints at once."""

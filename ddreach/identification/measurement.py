@@ -2,15 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
-from ..arrays import Array
-from ..errors import DDReachError
+from ..arrays import Array, Indices
+from ..errors import DDReachError, InconsistentDataError
 from ..lp import LinearProgram
-from ..sets import IntervalMatrix, Zonotope, faces, reduction
+from ..sets import IntervalMatrix, Zonotope, box, faces, reduction
 from ..tolerances import INTERIOR, LOGGED, rounding
 from ..trajectories import Trajectories, assembled
+from .consistent import ConsistentModels
+from .model_set import ModelSet
+from .narrowing import narrow
 from .regression import Regression
+from .set_membership import SetMembership
+
+# Tuning: the refits stop once one narrows the noise by less than this share.
+_WORTH_A_REFIT = 0.02
+_MAX_REFITS = 5
 
 # Beyond this many equations, the search for the errors of the log takes too long.
 _MAX_EQUATIONS = 3000
@@ -54,6 +64,55 @@ def residual_bound(
         f"little against it (ρ = {gain:.3g}, and it must be below 1). Record runs that excite "
         "the states more, state a smaller measurement noise, or bound every entry of A in `prior`."
     )
+
+
+def fit_through_errors(
+    kind: type[ModelSet],
+    regression: Callable[[], Regression],
+    data: Trajectories,
+    noise: Zonotope,
+    errors: Array,
+    prior: IntervalMatrix | None,
+    runs: Indices,
+) -> ModelSet:
+    """Fit with a bound on w + v⁺ − A v, narrow it with the A that were found, and add windows.
+
+    ``regression`` returns a fresh fit of the data, and ``errors`` holds the generators of V.
+    """
+    fit = regression()
+    bound = residual_bound(fit, noise, errors, prior)
+    try:
+        for refit in range(_MAX_REFITS):
+            consistent = ConsistentModels(
+                regression() if refit else fit, bound, data.state_names, prior
+            )
+            models = kind(consistent, noise)
+            narrower = _narrower_bound(models, noise, errors)
+            old, new = (np.abs(each.generators).sum(axis=1) for each in (bound, narrower))
+            if not (new <= (1 - _WORTH_A_REFIT) * old).any():
+                break
+            bound = narrower
+        if kind is not SetMembership or runs.max() == 1:
+            return models
+        narrow(consistent, noise.generators, errors, runs)
+    except InconsistentDataError as error:
+        named = "`noise` and `measurement_noise`" + ("" if prior is None else " and `prior`")
+        raise InconsistentDataError(
+            f"No linear model fits the data within {named} together, so any "
+            "guarantee would be vacuous. Enlarge one of them, or check the log and the kind of "
+            "model."
+        ) from error
+    return kind(consistent, noise)
+
+
+def _narrower_bound(models: ModelSet, noise: Zonotope, errors: Array) -> Zonotope:
+    """Enclose W + V + A V for every A of these models."""
+    size = len(models.consistent.regression.white)
+    padded = np.pad(errors, ((0, size - len(errors)), (0, 0)))
+    image = models.enclose(np.zeros(size), padded)
+    slack = image.rounding + np.abs(image.center - noise.center)
+    columns = [noise.generators, errors, image.slope @ padded, image.unknown.generators, box(slack)]
+    return Zonotope(noise.center, np.hstack(columns))
 
 
 def denoised(

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from functools import cached_property
+from contextlib import suppress
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, as_array, as_flag, as_matrix, as_vector, positive, shape_error
 from ..errors import DDReachError, InconsistentDataError
 from ..identification import (
+    MARGIN,
     Candidates,
     ConsistentCandidates,
     ConsistentModels,
@@ -23,7 +25,9 @@ from ..identification import (
     as_prior,
     decisive_among,
     decisive_sentence,
+    estimated_box,
     first_fitting,
+    least_noise,
     linear_features,
     logged_error,
     measurement,
@@ -31,6 +35,7 @@ from ..identification import (
     require_enough,
     smallest_radii,
     successors,
+    sure_runs,
 )
 from ..limits import MAX_STATES, require_at_most
 from ..sets import (
@@ -45,7 +50,7 @@ from ..sets import (
     weakest,
     with_slope,
 )
-from ..text import box_table
+from ..text import box_table, plural
 from ..tolerances import rounding
 from ..trajectories import Trajectories, as_trajectories
 from .base import Model
@@ -53,9 +58,8 @@ from .fitted import FittedModel, log_sentences, naming_samples
 
 Method = Literal["set-membership", "matrix-zonotope"]
 
-# The refits under measurement noise stop once one narrows the noise by less than this share.
-_WORTH_A_REFIT = 0.02
-_MAX_REFITS = 5
+# Tuning: steps from the noise that the sensor cannot explain towards the one without a sensor.
+_SHARES_OF_THE_REST = (0, 0.02, 0.15)
 
 
 def fit_linear(
@@ -187,29 +191,40 @@ class FittedLinearModel(FittedModel, LinearModel):
             self._bias = measurement_noise.center
             self._errors = faces.merge_parallel(measurement_noise.generators)
             self._data = measurement.recentered(data, self._bias)
-        self.noise = as_noise(noise, n, lambda: smallest_radii(self._regression(self._data, None)))
+        estimated = isinstance(noise, str) and noise == "estimate"
+        # Only a guarantee must not rest on runs that were guessed.
+        self._runs = sure_runs(data) if self._errors.size and not estimated else data.run_lengths
         with naming_samples(self._decisive):
-            if self._errors.size:
-                self._models = self._fit_through_errors(kind)
+            if self._errors.size and estimated:
+                self._models = self._estimate_and_fit(kind)
             else:
-                self._models = kind(self._consistent_or_refused(), self.noise)
+                self.noise = as_noise(noise, n, self._smallest_radii)
+                fit = self._fit_through_errors if self._errors.size else self._fit_exact_log
+                self._models = fit(kind)
 
         hints = []
         if kind is MatrixZonotopeSet:
             hints.append("Method 'set-membership' has the same guarantee, and smaller sets.")
         elif prior is None:
             hints.append("A `prior` with the known signs and zeros of [A B] also helps.")
+        if len(self._runs) > len(data.run_lengths):
+            hints.append(
+                "This log repeats its states, so `from_transitions` cannot tell its runs. Pass "
+                "them as Trajectories(states, inputs), and the sensor's errors cancel along them."
+            )
         super().__init__(
             data,
             basis=weakest(self.noise.basis, *(s.basis for s in (measurement_noise, prior) if s)),
-            assumptions=self._sentences(measurement_noise, prior),
+            assumptions=self._sentences(measurement_noise, prior, estimated),
             measurement_noise=measurement_noise,
             warnings=[self._decisive()] if self.noise.basis == "empirical" else [],
             hints=hints,
             effort=self._models.effort,
         )
 
-    def _sentences(self, sensor: Zonotope | None, prior: IntervalMatrix | None) -> list[str]:
+    def _sentences(
+        self, sensor: Zonotope | None, prior: IntervalMatrix | None, estimated: bool
+    ) -> list[str]:
         sentences = [
             f"The system is linear, {_formula(self._data.input_dim, self._offset)}, and the same "
             f"as in the {len(self._data):,} logged transitions.",
@@ -220,9 +235,19 @@ class FittedLinearModel(FittedModel, LinearModel):
             source = " That rests on an estimate." if prior.basis == "empirical" else ""
             sentences.append(f"[A B] lies within the prior.{source}")
         if self._errors.size:
+            if estimated:
+                sentences.append(
+                    "The estimate leaves to the error of the logged states what that can explain. "
+                    "A generous `measurement_noise` may hide real noise."
+                )
+            if self._runs.max() > 1:
+                sentences.append(
+                    f"The log is {plural(len(self._runs), 'run')} without gaps: within a run, each "
+                    "transition starts at the sample that ends the one before."
+                )
             sentences.append(
                 "Some model and true states meet both bounds over the whole log. That was tested "
-                "for each transition alone, not for the errors that neighbours share."
+                "on parts of it, not on all at once."
             )
         return [*sentences, *self._models.consistent.caveats()]
 
@@ -241,9 +266,12 @@ class FittedLinearModel(FittedModel, LinearModel):
     def _consistent(self, data: Trajectories, noise: Zonotope) -> ConsistentModels:
         return ConsistentModels(self._regression(data, noise), noise, data.state_names, self._prior)
 
-    def _consistent_or_refused(self) -> ConsistentModels:
+    def _smallest_radii(self) -> Array:
+        return smallest_radii(self._regression(self._data, None))
+
+    def _fit_exact_log(self, kind: type[ModelSet]) -> ModelSet:
         try:
-            return self._consistent(self._data, self.noise)
+            return kind(self._consistent(self._data, self.noise), self.noise)
         except InconsistentDataError as error:
             if error.noise is None or self._prior is None or self._accepts(error.noise):
                 raise
@@ -278,34 +306,23 @@ class FittedLinearModel(FittedModel, LinearModel):
         )
 
     def _fit_through_errors(self, kind: type[ModelSet]) -> ModelSet:
-        """Fit with a bound on w + v⁺ − A v, then narrow that bound with the A that were found."""
-        regression = self._regression(self._data, self.noise)
-        bound = measurement.residual_bound(regression, self.noise, self._errors, self._prior)
-        padded = np.zeros((len(regression.white), self._errors.shape[1]))
-        padded[: len(self._errors)] = self._errors
-        for _ in range(_MAX_REFITS):
-            try:
-                models = kind(self._consistent(self._data, bound), self.noise)
-            except InconsistentDataError as error:
-                raise InconsistentDataError(
-                    "No linear model fits the data within `noise` and `measurement_noise`"
-                    f"{' and `prior`' * (self._prior is not None)} together, so any guarantee "
-                    "would be vacuous. Enlarge one of them, or check the log and the kind of model."
-                ) from error
-            image = models.enclose(np.zeros(len(padded)), padded)
-            slack = image.rounding + np.abs(image.center - self.noise.center)
-            columns = [
-                self.noise.generators,
-                self._errors,
-                image.slope @ padded,
-                image.unknown.generators,
-            ]
-            narrower = Zonotope(self.noise.center, np.hstack([*columns, box(slack)]))
-            old, new = (np.abs(each.generators).sum(axis=1) for each in (bound, narrower))
-            if not (new <= (1 - _WORTH_A_REFIT) * old).any():
-                break
-            bound = narrower
-        return models
+        data, noise = self._data, self.noise
+        fresh = partial(self._regression, data, noise)
+        return measurement.fit_through_errors(
+            kind, fresh, data, noise, self._errors, self._prior, self._runs
+        )
+
+    def _estimate_and_fit(self, kind: type[ModelSet]) -> ModelSet:
+        """Set ``noise`` to what the sensor cannot explain, or to more if the fit refutes that."""
+        regression = self._regression(self._data, None)
+        radii = smallest_radii(regression)
+        least = least_noise(regression, self._errors, radii, self._runs)
+        for share in _SHARES_OF_THE_REST:
+            self.noise = estimated_box(MARGIN * (least + share * (radii - least)))
+            with suppress(InconsistentDataError):
+                return self._fit_through_errors(kind)
+        self.noise = estimated_box(MARGIN * radii)
+        return self._fit_through_errors(kind)
 
     def enclose(self, joint: Zonotope) -> Enclosure:
         joint = as_zonotope(joint, "joint", self.state_dim + self.input_dim)
