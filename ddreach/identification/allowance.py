@@ -22,6 +22,14 @@ _DRIFTS = 10
 # No true whitened row is longer: (1 / _DRIFTS + √(1 + MAX_SLOP)) / (1 − MAX_SLOP) is 1.184.
 LONGEST_ROW = 1.2
 
+# Each step adds this many slops for each unit of a whitened point; Theorem 2 needs 1.23.
+SLOPS_A_STEP = 4
+
+
+def level_for(slop: float) -> float:
+    """Return what stands for 1 in a row's constraints. It is above 1 + LONGEST_ROW * slop."""
+    return 1 + 2 * slop
+
 
 def logged_error(size: ArrayLike) -> Array:
     """Bound the error of a column with numbers up to ``size``, also once shifted and scaled."""

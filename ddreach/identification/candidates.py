@@ -12,8 +12,11 @@ from ..trajectories import Trajectories
 from .consistent import ConsistentModels
 from .constraints import Maximizer
 
-# Multiplications for one call of `farthest`: about a second.
+# Tuning: multiplications for one call of `farthest`, about a second.
 _CALL_BUDGET = 10**9
+
+# A replay allows this share of the noise bound, as docs/guarantees.md says.
+_REPLAY = 10 * SOLVER
 
 
 class Candidates:
@@ -63,7 +66,7 @@ class ConsistentCandidates(Candidates):
         """Tell whether every logged residual lies in the noise bound, up to rounding."""
         if (prior := self._consistent.prior) is not None:
             axes, whiten = self._consistent.axes, self._consistent.regression.whiten
-            leeway = 10 * SOLVER * np.outer(np.abs(axes).sum(axis=1), np.abs(whiten).sum(axis=0))
+            leeway = _REPLAY * np.outer(np.abs(axes).sum(axis=1), np.abs(whiten).sum(axis=0))
             excess = np.maximum(prior.lower - theta, theta - prior.upper)
             if (excess > leeway + 4 * LOGGED * np.abs(theta)).any():
                 return False
@@ -74,7 +77,7 @@ class ConsistentCandidates(Candidates):
         for block in blocks(len(data), columns):
             predicted = np.hstack([data.x[block], data.u[block]]) @ theta[:, :columns].T
             residuals = data.x_next[block] - predicted - theta[:, columns:].sum(axis=1)
-            if not gauge.inside(residuals - noise.center, 1 + 10 * SOLVER).all():
+            if not gauge.inside(residuals - noise.center, 1 + _REPLAY).all():
                 return False
         return True
 

@@ -10,6 +10,7 @@ from ..limits import blocks
 from ..progress import counted
 from ..sets import IntervalMatrix, Zonotope, box
 from ..tolerances import HUGE, INCONSISTENT
+from .allowance import level_for
 from .constraints import CLEARLY_BELOW, Constraints, JointConstraints, RowConstraints
 from .interior import Depth
 from .noise_frame import NoiseFrame
@@ -17,7 +18,7 @@ from .prior import PriorRows
 from .refusal import Refusal
 from .regression import Regression
 
-# Above this many coefficients, a linear program over all of them takes minutes.
+# Tuning: above this many coefficients, a linear program over all of them takes minutes.
 _MAX_JOINT = 400
 
 
@@ -40,11 +41,12 @@ class ConsistentModels:
         self.regression, self.noise, self.prior = regression, noise, prior
         self._names = state_names
         self.frame = frame = NoiseFrame(noise.generators, regression.error)
-        self.error = np.abs(frame.inverse) @ regression.error + frame.leak + 1 / HUGE
+        # The allowance's error along each axis. It is never 0, since residuals are divided by it.
+        self.error = np.abs(frame.inverse) @ regression.error + frame.error + 1 / HUGE
         self.extents = frame.widths + self.error
         self.axes = frame.basis * self.extents
         self.inward = frame.inverse / self.extents[:, None]
-        self._tolerance = 1 + INCONSISTENT + 2 * regression.slop
+        self._tolerance = level_for(regression.slop) + INCONSISTENT
         # In place, since a copy is as large as the log.
         self.residuals = regression.residuals
         for block in blocks(len(regression), noise.dim):

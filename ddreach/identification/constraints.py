@@ -25,10 +25,17 @@ _ALIKE = 0.5
 # Least squares needs no search if its level is below this share of the one that is asked for.
 CLEARLY_BELOW = 0.99
 
+# Tuning, of `Maximizer`: its rounds, and how much of the way to a constraint it goes at last.
 _MAX_ROUNDS = 25
+_NEARLY = 0.999
 
-# Above this many coefficients, one linear program takes longer than a whole search should.
+# Tuning: above this many coefficients, one linear program takes longer than a search should.
 _MAX_PROGRAM = 100
+
+# Tuning: the fixed costs of finding cuts, and of placing one residual by a linear program.
+_ROW_SET_UP = 50_000
+_JOINT_SET_UP = 200_000
+_GAUGE_PROGRAM = 500_000
 
 
 class Constraints(ABC):
@@ -85,7 +92,7 @@ class RowConstraints(Constraints):
     ) -> None:
         self.white, self.residuals = white, residuals
         self.size = len(white)
-        self.cost = 50_000 + 3 * white.size
+        self.cost = _ROW_SET_UP + 3 * white.size
         self.scale = float(max(residuals.max(), -residuals.min()))
         self.prior = prior or (np.zeros((0, self.size)), np.zeros(0))
 
@@ -116,10 +123,10 @@ class JointConstraints(Constraints):
         self.size = len(residuals) * len(white)
         self.prior = prior or (np.zeros((0, self.size)), np.zeros(0))
         self.scale = float(np.abs(residuals).max())
-        self.cost = 200_000 + len(residuals) * white.size
+        self.cost = _JOINT_SET_UP + len(residuals) * white.size
         if noise is not None:
             # Residuals near the boundary each take a linear program.
-            self.cost += 500_000 * min(white.shape[1], self.size)
+            self.cost += _GAUGE_PROGRAM * min(white.shape[1], self.size)
             self._gauge = Gauge(noise, np.zeros(len(noise)))
             self.scale = float(np.abs(np.linalg.pinv(noise) @ residuals).max())
 
@@ -170,7 +177,8 @@ class Maximizer:
         """Solve the linear program if the budget allows, or else go as far as is known to fit."""
         direction = direction / np.abs(direction).max()
         x, limit = self._inner + direction, self.work + budget
-        for _ in range(_MAX_ROUNDS * (len(x) <= _MAX_PROGRAM)):
+        rounds = _MAX_ROUNDS if len(x) <= _MAX_PROGRAM else 0
+        for _ in range(rounds):
             solution = self._program.minimize(-direction)
             self.work += self._program.work()
             if solution is None:
@@ -186,7 +194,7 @@ class Maximizer:
             if not len(b):
                 return x
             room = np.maximum(b - A @ self._inner, 0)
-            x = self._inner + 0.999 * (room / (room + A @ x - b)).min() * (x - self._inner)
+            x = self._inner + _NEARLY * (room / (room + A @ x - b)).min() * (x - self._inner)
         return self._inner
 
     def _violated(self, x: Array) -> tuple[Array, Array]:

@@ -2,7 +2,7 @@
 
 These problems are dense, with few variables and very many rows. A few Newton steps settle them,
 where HiGHS's simplex takes a second for each state of a model with 200 states. HiGHS takes over
-where they do not.
+where they do not. The bounds are checked in `_improved`, so every number here is tuning.
 """
 
 from __future__ import annotations
@@ -24,6 +24,21 @@ _PATIENCE = 50
 
 _MAX_ROUNDS = 60
 _MAX_NEWTON_STEPS = 80
+
+# Of `_interior_point`: its first slack, and how much of the way to a boundary a step may go.
+_FIRST_SLACK = 0.1
+_TO_BOUNDARY = 0.99
+
+# Of `round_center`: the share of a slack that a step may use, and one that counts as arrived.
+_LONGEST_STEP = 0.6
+_SHORT_STEP = 0.5
+
+# The share of the weights that stays even, so that no row drops out for good.
+_EVEN_SHARE = 0.02
+
+# Ridges at the level of rounding, for optima that are not unique and polytopes that are thin.
+_NEWTON_RIDGE = 1e-14
+_CENTER_RIDGE = 1e-13
 
 
 class Depth(NamedTuple):
@@ -68,7 +83,7 @@ def _interior_point(A: Array, b: Array, enough: float) -> Depth:
     count, size = A.shape
     columns = np.concatenate([A.T, np.full((1, count), -1.0)])
     point = np.zeros(size + 1)
-    point[-1] = 0.1 - b.min()
+    point[-1] = _FIRST_SLACK - b.min()
     # The slacks and the duals, in one array so that each operation serves both.
     pair = np.empty((2, count))
     slack, duals = pair
@@ -126,12 +141,12 @@ def _is_settled(depth: Depth, enough: float, accuracy: float) -> bool:
 
 def _reach(values: Array, step: Array) -> Array:
     """Return, for each row, the share of its step, at most 1, that keeps all values positive."""
-    return -0.99 / (step / values).min(axis=1, keepdims=True, initial=-0.99)
+    return -_TO_BOUNDARY / (step / values).min(axis=1, keepdims=True, initial=-_TO_BOUNDARY)
 
 
 def _inverse(gram: Array) -> Array:
-    """Invert with a ridge at the level of rounding, for optima that are not unique."""
-    gram.flat[:: len(gram) + 1] *= 1 + 1e-14
+    """Invert with a ridge; NaN on failure."""
+    gram.flat[:: len(gram) + 1] *= 1 + _NEWTON_RIDGE
     try:
         return np.linalg.inv(gram)
     except np.linalg.LinAlgError:
@@ -157,16 +172,16 @@ def round_center(A: Array, b: Array, x: Array, rounds: int) -> Center:
     for _ in range(rounds):
         for _ in range(_MAX_NEWTON_STEPS):
             # Updating the frame step by step keeps each Cholesky factorisation well conditioned.
-            polar = A @ frame / (b - A @ x)[:, None]
-            gram = (polar.T * weights) @ polar
-            gram.flat[:: size + 1] += 1e-13 * gram.trace()
+            normals = A @ frame / (b - A @ x)[:, None]
+            gram = (normals.T * weights) @ normals
+            gram.flat[:: size + 1] += _CENTER_RIDGE * gram.trace()
             update = np.linalg.inv(np.linalg.cholesky(gram)).T
-            frame, polar = frame @ update, polar @ update
-            step = -weights @ polar
-            used = polar @ step
-            x = x + frame @ step * (0.6 / max(used.max(), 0.6))
-            if np.abs(used).max() < 0.5:
+            frame, normals = frame @ update, normals @ update
+            step = -weights @ normals
+            used = normals @ step
+            x = x + frame @ step * (_LONGEST_STEP / max(used.max(), _LONGEST_STEP))
+            if np.abs(used).max() < _SHORT_STEP:
                 break
-        weights = weights * np.einsum("ij,ij->i", polar, polar)
-        weights = 0.98 * weights / weights.sum() + 0.02 / count
+        weights = weights * np.einsum("ij,ij->i", normals, normals)
+        weights = (1 - _EVEN_SHARE) * weights / weights.sum() + _EVEN_SHARE / count
     return Center(x, frame, weights)

@@ -12,6 +12,7 @@ from ..lp import LinearProgram
 from ..sets import IntervalMatrix, Zonotope, box, faces, reduction
 from ..tolerances import INTERIOR, LOGGED, rounding
 from ..trajectories import Trajectories, assembled
+from .allowance import SLOPS_A_STEP
 from .consistent import ConsistentModels
 from .model_set import ModelSet
 from .narrowing import narrow
@@ -22,7 +23,7 @@ from .set_membership import SetMembership
 _WORTH_A_REFIT = 0.02
 _MAX_REFITS = 5
 
-# Beyond this many equations, the search for the errors of the log takes too long.
+# Tuning: beyond this many equations, the search for the errors of the log takes too long.
 _MAX_EQUATIONS = 3000
 _DENOISING_ROUNDS = 8
 
@@ -44,7 +45,7 @@ def residual_bound(
     n = noise.dim
     white = regression.whiten[:, :n] @ errors
     gain = faces.reaches(white.T, regression.white).sum() / len(regression)
-    gain += 4 * regression.slop * np.abs(white).sum()
+    gain += SLOPS_A_STEP * regression.slop * np.abs(white).sum()
     if gain < 1 - INTERIOR:
         fitted = regression.theta + regression.residuals @ regression.white.T @ (
             regression.whiten / len(regression)

@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..limits import blocks, require_memory
 from ..sets import Basis, Enclosure, MatrixZonotope, Zonotope, faces, reduction, unchecked_enclosure
 from ..tolerances import rounding
+from .allowance import SLOPS_A_STEP, level_for
 from .consistent import ConsistentModels
 
 
@@ -28,7 +29,9 @@ class ModelSet(ABC):
         )
         # The exact least-squares rows, which rounding has left a hair away from Δ = 0.
         self._least_squares = consistent.residuals @ regression.white.T / len(regression)
-        self._level = 1 + 2 * regression.slop
+        self._level = level_for(regression.slop)
+        # Proof: δ·S z is rounded as z is whitened, as δ joins the model, and as that is applied.
+        # Each takes at most ‖δ‖ <= LONGEST_ROW times the rounding of S z.
         sizes = np.vstack([4 * np.abs(regression.whiten).sum(axis=0), np.abs(regression.theta)])
         self._rounding = rounding(len(regression.white)) * sizes
 
@@ -52,13 +55,17 @@ class ModelSet(ABC):
         columns = np.concatenate([center[:, None], generators], axis=1)
         white = self._regression.whiten @ columns
         errors = self._rounding @ np.abs(columns).sum(axis=1)
-        return white, 4 * self._regression.slop * np.abs(white).sum() + errors[0], errors[1:]
+        return (
+            white,
+            SLOPS_A_STEP * self._regression.slop * np.abs(white).sum() + errors[0],
+            errors[1:],
+        )
 
-    def _assemble(self, center: Array, stack: Array, dust: Array, basis: Basis) -> MatrixZonotope:
-        """Return a matrix zonotope, enlarged by ``dust`` in units of each axis and by rounding."""
+    def _assemble(self, center: Array, stack: Array, errors: Array, basis: Basis) -> MatrixZonotope:
+        """Return a matrix zonotope, enlarged by ``errors`` along each axis and by rounding."""
         consistent, whiten = self.consistent, self._regression.whiten
-        dust = dust + 4 * self._regression.slop * consistent.extents
-        pad = np.outer(np.abs(consistent.frame.basis) @ dust, np.abs(whiten).sum(axis=0))
+        errors = errors + SLOPS_A_STEP * self._regression.slop * consistent.extents
+        pad = np.outer(np.abs(consistent.frame.basis) @ errors, np.abs(whiten).sum(axis=0))
         pad += rounding(center.size) * (np.abs(center) + np.abs(stack).sum(axis=0))
         columns = reduction.absorb(stack.reshape(len(stack), center.size).T, pad.ravel())
         return MatrixZonotope(center, columns.T.reshape(-1, *center.shape), basis=basis)
@@ -85,13 +92,13 @@ class MatrixZonotopeSet(ModelSet):
         consistent = self.consistent
         white, in_rows, in_states = self._whitened(center, generators)
         gain = self._gain(white)
-        dust = (1 + gain) * consistent.error + in_rows * consistent.extents
+        errors = (1 + gain) * consistent.error + in_rows * consistent.extents
         return unchecked_enclosure(
             self._theta @ center + self._noise_center,
             self._theta,
             self._noise,
             gain * consistent.frame.generators,
-            np.abs(consistent.frame.basis) @ dust + in_states,
+            np.abs(consistent.frame.basis) @ errors + in_states,
             self._aligned,
         )
 

@@ -17,6 +17,7 @@ from ..trajectories import Trajectories, as_trajectories
 from .constraints import RowConstraints
 from .regression import Regression, linear_features, successors
 
+# Tuning: an estimate is this many times the smallest bound that fits.
 MARGIN = 1.2
 
 # Tuning, of the search for a factor that fits: how it strides out, and where it ends.
@@ -82,7 +83,7 @@ def noise_sentence(noise: Zonotope, subject: str = "The noise w", when: str = "s
         f"±{listed(upper)}" if (lower == -upper).all() else f"{listed(lower)} to {listed(upper)}"
     )
     shape = extent if is_box else f"the stated zonotope (inside {extent})"
-    source = " This bound is an estimate from the data." * (noise.basis == "empirical")
+    source = " This bound is an estimate from the data." if noise.basis == "empirical" else ""
     return f"{subject} lies within {shape} at every {when}.{source}"
 
 

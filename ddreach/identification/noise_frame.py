@@ -8,6 +8,9 @@ from ..arrays import Array, positive
 from ..sets import faces
 from ..tolerances import NOISE_RANK, rounding
 
+# Tuning: it keeps the choice of axes well conditioned. Any choice is sound.
+_LEAST_CLARITY = 1e-6
+
 
 class NoiseFrame:
     """A parallelotope ``basis @ diag(widths)`` around the centred noise.
@@ -26,13 +29,14 @@ class NoiseFrame:
         self.rank = len(chosen)
         self.exact = self.rank == count
         self.is_box = self.exact and bool((np.count_nonzero(scaled, axis=0) == 1).all())
+        # The clarity of a state is its noise over its rounding.
         clarity = scale / positive(error)
-        clarity = np.maximum(clarity / clarity.max(), 1e-6)[:, None]
+        clarity = np.maximum(clarity / clarity.max(), _LEAST_CLARITY)[:, None]
         if self.exact:
             basis = _completed(scaled, clarity)
         else:
             candidates = [scaled[:, chosen], np.linalg.svd(scaled, full_matrices=False)[0]]
-            bases = [np.eye(n)] * (self.rank == n)
+            bases = [np.eye(n)] if self.rank == n else []
             bases += [_completed(columns[:, : self.rank], clarity) for columns in candidates]
             sizes = [self._log_volume(basis, scaled) for basis in bases]
             basis = bases[_first_largest(-np.array(sizes))]
@@ -46,7 +50,7 @@ class NoiseFrame:
         self.along = np.zeros((n, n))
         self.along[: self.rank] = np.linalg.pinv(basis[:, : self.rank]) / scale
         # The rounding of the change of basis, there and back.
-        self.leak = rounding(n + count) * np.abs(inverse) @ (np.abs(basis) @ self.widths)
+        self.error = rounding(n + count) * np.abs(inverse) @ (np.abs(basis) @ self.widths)
 
     def _log_volume(self, basis: Array, scaled: Array) -> float:
         widths = np.abs(np.linalg.solve(basis, scaled)).sum(axis=1)[: self.rank]

@@ -11,8 +11,12 @@ from ..errors import DDReachError
 from ..sets import IntervalMatrix
 from ..tolerances import LOGGED
 
-# No consistent model has a whitened row longer than 1; this leaves room for tolerances.
+# Proof: no whitened row is longer. This is above allowance.LONGEST_ROW, to spare tolerances.
 _LONGEST = 1.5
+
+# Tuning: a bound on a row beyond this is dropped, and each row's is tightened this many times.
+_OUT_OF_REACH = 0.9 * _LONGEST
+_SWEEPS = 2
 
 
 def as_prior(value: Any, states: int, inputs: int, offset: bool) -> IntervalMatrix | None:
@@ -25,9 +29,10 @@ def as_prior(value: Any, states: int, inputs: int, offset: bool) -> IntervalMatr
         free = np.full((states, 1), np.inf)
         return IntervalMatrix(np.hstack([value.lower, -free]), np.hstack([value.upper, free]))
     if value.shape != (states, states + inputs + offset):
+        other = ", or one more column for the offset" if offset else ""
         raise DDReachError(
             f"`prior` must have the shape of [A B], ({states}, {states + inputs})"
-            f"{', or one more column for the offset' * offset}, not {value.shape}."
+            f"{other}, not {value.shape}."
         )
     return value
 
@@ -67,7 +72,7 @@ class PriorRows:
         middle = inverse @ (lower + upper) / 2
         radius = np.abs(inverse) @ ((upper - lower) / 2 + n * LOGGED * spread)
         low, high = np.maximum(middle - radius, -reach), np.minimum(middle + radius, reach)
-        for i in [*range(n)] * 2:
+        for i in [*range(n)] * _SWEEPS:
             states = np.flatnonzero(self._axes[:, i])
             own, others = self._axes[states, i, None], self._axes[states]
             others[:, i] = 0.0
@@ -76,7 +81,7 @@ class PriorRows:
             ends = np.array([lower[states] - rest - slack, upper[states] - rest + slack]) / own
             low[i] = np.maximum(low[i], ends.min(axis=0).max(axis=0))
             high[i] = np.minimum(high[i], ends.max(axis=0).min(axis=0))
-        return [_unit_rows(self._whiten.T, low[i], high[i], 0.9 * _LONGEST) for i in range(n)]
+        return [_unit_rows(self._whiten.T, low[i], high[i], _OUT_OF_REACH) for i in range(n)]
 
 
 def _unit_rows(rows: Array, lower: Array, upper: Array, reach: float) -> tuple[Array, Array]:

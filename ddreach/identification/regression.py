@@ -20,6 +20,10 @@ OFFSET = "the offset"
 # Tuning. Ordinary data take one refinement, and the worst conditioned three or four.
 _MAX_REFINEMENTS = 6
 
+# A refusal names the columns with at least this weight in a dependence, and at most so many.
+_INVOLVED = 1e-6
+_SHOWN = 12
+
 
 class Regression:
     """The fit of ``targets ≈ theta @ features``; both have one column for each transition.
@@ -96,7 +100,9 @@ class Regression:
 def linear_features(data: Trajectories, offset: bool) -> tuple[Array, list[str]]:
     """Return [x; u; 1] with one column for each transition, and a name for each row."""
     labels = [f"state {name!r}" for name in data.state_names]
-    labels += [f"input {name!r}" for name in data.input_names] + [OFFSET] * offset
+    labels += [f"input {name!r}" for name in data.input_names]
+    if offset:
+        labels.append(OFFSET)
     require_room(len(data), len(labels), data.state_dim)
     features = np.ones((len(labels), len(data)))
     for block in blocks(len(data), len(labels)):
@@ -175,7 +181,7 @@ def _largest(rows: Array) -> Array:
 
 
 def _constant(features: Array, weights: Array, labels: Sequence[str]) -> RankError | None:
-    involved = [i for i in np.flatnonzero(weights > 1e-6).tolist() if labels[i] != OFFSET]
+    involved = [i for i in np.flatnonzero(weights > _INVOLVED).tolist() if labels[i] != OFFSET]
     constant = [i for i in involved if np.ptp(features[i]) == 0]
     if not constant:
         return None
@@ -190,8 +196,10 @@ def _constant(features: Array, weights: Array, labels: Sequence[str]) -> RankErr
 
 
 def _dependent(weights: Array, labels: Sequence[str], count: int, how: str = "") -> RankError:
-    names = [labels[i] for i in np.flatnonzero(weights > 1e-6 * weights.max()).tolist()]
-    shown = ", ".join(names[:12]) + f" and {len(names) - 12} more" * (len(names) > 12)
+    names = [labels[i] for i in np.flatnonzero(weights > _INVOLVED * weights.max()).tolist()]
+    shown = ", ".join(names[:_SHOWN])
+    if len(names) > _SHOWN:
+        shown += f" and {len(names) - _SHOWN} more"
     return RankError(
         f"The data do not determine the model: {shown} are linearly dependent in all {count} "
         f"transitions{how}. Leave one of them out, or record a run in which they vary "

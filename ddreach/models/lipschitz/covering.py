@@ -8,18 +8,31 @@ import numpy as np
 
 from ...arrays import Array, Indices, lengths
 from ...sets import Zonotope, faces
-from ...tolerances import INTERIOR, rounding
+from ...tolerances import INTERIOR, TINY, rounding
 
 if TYPE_CHECKING:
     from scipy.spatial import KDTree
+
+# All these numbers are tuning: `cover` gives a bound wherever it stops, and along any axes.
 
 # Cells are split until the bound is within this factor of a distance that was seen.
 _SHARP = 1.05
 
 # Coordinates of all cells of one bound: about a tenth of a second.
 _BUDGET = 300_000
+_ROUND_SET_UP = 100
 
+# `farthest_seen` tries so many corners, and so many centres of cells from each round.
 _PROBES = 200
+_REMOTE_CELLS = 4
+
+# The principal axes must save this much log volume. No side counts as thinner than this share.
+_WORTH_TURNING = 0.5
+_THINNEST_SIDE = 1e-3
+
+# Cells are tested against at most so many facets, of so many generators beyond the dimension.
+_MAX_FACETS = 60
+_SPARE_GENERATORS = 16
 
 
 class Cover(NamedTuple):
@@ -39,6 +52,7 @@ def cover(tree: KDTree, zonotope: Zonotope) -> Cover:
     half = faces.reaches(axes, generators)
     normals = np.vstack([np.eye(size), _few_normals(generators)])
     limits = faces.reaches(normals, generators) * (1 + INTERIOR)
+    # Proof: how far rounding can move a cell. The radius gets four times this, to spare.
     error = rounding(size + generators.shape[1]) * (np.abs(zonotope.center).sum() + half.sum())
 
     cells, radius, seen, spent = np.zeros((1, size)), 0.0, 0.0, 0
@@ -51,10 +65,10 @@ def cover(tree: KDTree, zonotope: Zonotope) -> Cover:
         inside = (np.abs(cells @ axes @ normals.T) <= limits + error).all(axis=1)
         if inside.any():
             seen = max(seen, distances[inside].max())
-            far = np.argsort(-distances[inside], kind="stable")[:4]
+            far = np.argsort(-distances[inside], kind="stable")[:_REMOTE_CELLS]
             remote = np.vstack([remote, centers[inside][far]])
         split = bounds > max(_SHARP * seen, radius) + error
-        spent += cells.size + 100
+        spent += cells.size + _ROUND_SET_UP
         if spent + 2 * split.sum() * size > _BUDGET or half.max() <= error:
             split[:] = False
         radius = max(radius, bounds[~split].max(initial=0.0))
@@ -85,15 +99,15 @@ def _tight_axes(generators: Array) -> Array:
     principal = np.linalg.svd(generators, full_matrices=size > generators.shape[1])[0].T
     options = [np.eye(size), principal]
     sides = [faces.reaches(axes, generators) for axes in options]
-    volumes = [np.log(side + 1e-3 * side.max() + 1e-300).sum() for side in sides]
-    return options[int(volumes[1] < volumes[0] - 0.5)]
+    volumes = [np.log(side + _THINNEST_SIDE * side.max() + TINY).sum() for side in sides]
+    return principal if volumes[1] < volumes[0] - _WORTH_TURNING else np.eye(size)
 
 
 def _few_normals(generators: Array) -> Array:
     """Return the facet normals of the longest generators; any direction is a valid test."""
     size, count = generators.shape
-    kept = min(count, size + 16)
-    while kept > size and faces.facet_count(size, kept) > 60:
+    kept = min(count, size + _SPARE_GENERATORS)
+    while kept > size and faces.facet_count(size, kept) > _MAX_FACETS:
         kept -= 1
     longest = np.argsort(-np.abs(generators).sum(axis=0), kind="stable")[:kept]
     return np.vstack(faces.facet_normals(generators[:, longest]))

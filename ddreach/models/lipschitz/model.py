@@ -51,8 +51,11 @@ from . import covering
 from .scatter import UNVARIED, local_scatter
 from .steepness import Leeway, steepest
 
-# A local fit takes at least this many samples for each of its coefficients.
+# Tuning: a local fit takes at least this many samples for each of its coefficients.
 _SAMPLES_PER_COEFFICIENT = 8
+
+# Tuning: where a set is thin, nearness is measured against this share of the data's spread.
+_THINNEST = 0.01
 
 
 def fit_lipschitz(
@@ -155,16 +158,18 @@ class LipschitzModel(FittedModel):
                 "Between and beyond the samples, f strays no farther from the affine fit than it "
                 "does at them. Nothing bounds this: the term that would is dropped."
             ]
-        shown = listed(self.lipschitz) if len(self.lipschitz) > 1 else f"{self.lipschitz[0]:.4g}"
+        shown = f"{self.lipschitz[0]:.4g}"
+        if len(self.lipschitz) > 1:
+            shown = f"{listed(self.lipschitz)}, by state"
         source = " This is an estimate from the data, and no upper bound."
         sentences = [
-            f"f has the Lipschitz constant {shown}{', by state' * (len(self.lipschitz) > 1)}, in "
-            f"the Euclidean norm, on the data and the sets.{source * estimated}"
+            f"f has the Lipschitz constant {shown}, in the Euclidean norm, on the data and the "
+            f"sets.{source if estimated else ''}"
         ]
         if self.covering_radius is not None:
             sentences.append(
                 "Every point of the sets lies within the covering radius "
-                f"{self.covering_radius:.4g} of a sample.{source * (not self._radius_stated)}"
+                f"{self.covering_radius:.4g} of a sample.{'' if self._radius_stated else source}"
             )
         return sentences
 
@@ -272,8 +277,7 @@ class LipschitzModel(FittedModel):
         """Return the samples within that distance of the set's box, and at least a few."""
         radii = np.abs(joint.generators).sum(axis=1) + distance
         radii += logged_error(np.abs(joint.center) + radii)
-        # Where the set is thin, nearness is measured against the spread of the data.
-        scale = radii + 0.01 * self._spread
+        scale = radii + _THINNEST * self._spread
         reach = max(float(lengths(radii, 0)) / self._unit, 1 / HUGE)
         center = self._in_units(joint).center
         nearby = np.array(self._tree.query_ball_point(center, reach), dtype=np.intp)

@@ -12,11 +12,13 @@ from ...limits import BLOCK
 if TYPE_CHECKING:
     from scipy.spatial import KDTree
 
+# Tuning: the search starts from each sample's neighbours, and from all pairs of so many samples.
 _NEIGHBORS = 8
 _SAMPLED = 400
 
-# Numbers compared in the search over all pairs: a few seconds. Small logs never need them all.
-_BUDGET = 10**8
+# Tuning: numbers compared in the search over all pairs, a few seconds. Small logs need fewer.
+_THOROUGH_BUDGET = 10**8
+_QUICK_BUDGET = _THOROUGH_BUDGET // 4
 
 
 class Steepest(NamedTuple):
@@ -71,7 +73,7 @@ def steepest(
         cells.insert(0, (np.minimum(low[::2], low[1::2]), np.maximum(high[::2], high[1::2])))
     size, chunk = points.shape[1], max(BLOCK // both.shape[1], 1)
     waiting, spent = [(0, np.zeros(1, dtype=np.intp), np.zeros(1, dtype=np.intp))], 0
-    budget = _BUDGET if thorough else _BUDGET // 4
+    budget = _THOROUGH_BUDGET if thorough else _QUICK_BUDGET
     while waiting and spent < budget:
         level, first, second = waiting.pop()
         spent += len(first) * both.shape[1]
