@@ -22,9 +22,9 @@ _ASSUMED_MEMORY = 64 * 2**30
 _ALWAYS_FITS = 2**26
 
 
-def blocks(count: int, width: int) -> list[slice]:
+def blocks(count: int, width: int, least: int = 16) -> list[slice]:
     """Split ``count`` rows of ``width`` numbers into slices that bound the memory of a loop."""
-    size = max(BLOCK // max(width, 1), 16)
+    size = max(BLOCK // max(width, 1), least)
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 

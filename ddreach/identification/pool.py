@@ -26,6 +26,11 @@ POOL_SIZE = 3000
 SMALL_POOL = 30
 _CORE = 3
 
+# Tuning: a log longer than this is first cut down to a shortlist of its nearest transitions, and
+# those with the most extreme residuals.
+_LONG_LOG = 50_000
+_NEAREST, _EXTREMES = 20_000, 10_000
+
 # Tuning: how often the pool is chosen anew, and the rounds of `round_center` on each. A rough
 # centre does for vertices in few dimensions, if it does not decide which constraints are pooled.
 _POOL_ROUNDS = 4
@@ -52,6 +57,38 @@ class Pool:
     normals: Array
     ranking: Indices  # the constraints that matter most come first
     complete: bool  # no constraint of the log was left out
+
+    @property
+    def box(self) -> Array:
+        """The normals of the box."""
+        return self.normals[-2 * len(self.center) :]
+
+
+def shortlisted(
+    constraints: RowConstraints, inside: Array, level: float
+) -> tuple[RowConstraints, Array]:
+    """Return the transitions of a very long log that can matter, and a point inside them.
+
+    That takes three passes over the log, where each round of a pool would take two.
+    """
+    count = len(constraints.residuals)
+    if count < _LONG_LOG:
+        return constraints, inside
+
+    def only(transitions: Indices) -> RowConstraints:
+        # A sample of all keeps the directions bounded that the chosen ones leave open.
+        kept = np.union1d(transitions, np.arange(0, count, count // POOL_SIZE))
+        white = constraints.white.take(kept, axis=1)
+        return RowConstraints(white, constraints.residuals[kept], constraints.prior)
+
+    sizes = np.abs(constraints.residuals - inside @ constraints.white)
+    guess = pooled(only(largest(sizes, POOL_SIZE)), inside, level)
+    inside = inside + _free_share(constraints, level, inside, guess.center) * (
+        guess.center - inside
+    )
+    depths = _depths(constraints, level, inside, guess.frame)
+    deepest = largest(depths.ravel(), _NEAREST) % count
+    return only(np.append(deepest, largest(sizes, _EXTREMES))), inside
 
 
 def pooled(constraints: RowConstraints, inside: Array, level: float) -> Pool:
@@ -80,13 +117,11 @@ def pooled(constraints: RowConstraints, inside: Array, level: float) -> Pool:
     return Pool(center, goal.frame, A, slack, normals, ranking, all_fit and arrived)
 
 
-def normals_near(
-    constraints: RowConstraints, level: float, pool: Pool, middle: Array, axes: Array
-) -> Array:
-    """Return the normals of the log that most nearly cut an ellipsoid, given in the pool's u."""
-    frame = pool.frame
-    A, b = _nearest(constraints, level, pool.center, frame @ axes, POOL_SIZE, frame @ middle)
-    return _seen_from(pool.center, frame, *_distinct(A, b))[1]
+def left_out(constraints: RowConstraints, level: float, pool: Pool) -> Array:
+    """Return normals, in the pool's coordinates, among which are all that it has left out."""
+    count = 0 if pool.complete else len(constraints.residuals)
+    A, b = constraints.rows(np.tile(np.arange(count), 2), np.repeat([1.0, -1.0], count))
+    return _seen_from(pool.center, pool.frame, A, b + level)[1]
 
 
 def _seen_from(center: Array, frame: Array, A: Array, b: Array) -> tuple[Array, Array]:
@@ -97,34 +132,33 @@ def _seen_from(center: Array, frame: Array, A: Array, b: Array) -> tuple[Array, 
 
 
 def _nearest(
-    constraints: RowConstraints,
-    level: float,
-    center: Array,
-    axes: Array,
-    count: int,
-    shift: Array | None = None,
+    constraints: RowConstraints, level: float, center: Array, axes: Array, count: int
 ) -> tuple[Array, Array]:
-    """Return the constraints that most nearly cut an ellipsoid, then the prior and the box.
-
-    The ellipsoid is ``center + shift + axes @ u`` for ‖u‖ <= 1, and it is seen from the centre.
-    """
-    white, size = constraints.white, constraints.size
-    probes = np.vstack([axes.T, center, np.zeros(size) if shift is None else shift])
-    # The far side of a slab matters too where data are few, or the noise bound is loose.
-    depths = np.empty((2, white.shape[1]))
-    for block in blocks(white.shape[1], size):
-        along = probes @ white[:, block]
-        reach = np.sqrt(np.einsum("ij,ij->j", along[:size], along[:size]))
-        residuals = constraints.residuals[block] - along[size]
-        depths[0, block] = (reach - along[-1]) / (level - residuals)
-        depths[1, block] = (reach + along[-1]) / (level + residuals)
-    sides, transitions = np.divmod(largest(depths.ravel(), count), white.shape[1])
+    """Return the constraints that most nearly cut an ellipsoid, then the prior and the box."""
+    size, depths = constraints.size, _depths(constraints, level, center, axes)
+    sides, transitions = np.divmod(largest(depths.ravel(), count), depths.shape[1])
     A, b = constraints.rows(transitions, np.where(sides == 0, 1.0, -1.0))
     known, bounds = constraints.prior
     return (
         np.vstack([A, known, np.eye(size), -np.eye(size)]),
         np.concatenate([b, bounds - 1, np.full(2 * size, (BOX - 1) * level)]) + level,
     )
+
+
+def _depths(constraints: RowConstraints, level: float, center: Array, axes: Array) -> Array:
+    """Return the share of each slack that the ellipsoid ``center + axes @ u``, ‖u‖ <= 1, uses.
+
+    A transition has two sides. The far one matters too where data are few, or the bound is loose.
+    """
+    white, probes = constraints.white, np.vstack([axes.T, center])
+    depths = np.empty((2, white.shape[1]))
+    for block in blocks(white.shape[1], len(center)):
+        along = probes @ white[:, block]
+        reach = np.sqrt(np.einsum("ij,ij->j", along[:-1], along[:-1]))
+        residuals = constraints.residuals[block] - along[-1]
+        depths[0, block] = reach / (level - residuals)
+        depths[1, block] = reach / (level + residuals)
+    return depths
 
 
 def _free_share(constraints: RowConstraints, level: float, start: Array, end: Array) -> float:

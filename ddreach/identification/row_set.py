@@ -3,90 +3,102 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
-from ..lp import LinearProgram
-from ..tolerances import INTERIOR, rounding
-from . import hull
+from ..tolerances import INTERIOR
 from .constraints import RowConstraints
+from .ellipsoid import Slabs
+from .hull import MAX_DIMENSION, outer_vertices
 from .interior import Depth
-from .pool import BOX, SMALL_POOL, Pool, normals_near, pooled
+from .pool import SMALL_POOL, Pool, left_out, pooled, shortlisted
+from .programs import Programs
+from .simplex import simplex
+from .spread import Hull
 
 # Tuning: vertices that overshoot by less than this are as good as linear programs.
 _SHARP = 1.15
 
-# Tuning: what a linear program costs before its first pivot, in multiplications.
-_PROGRAM_SET_UP = 10_000
+# Tuning, for each coefficient: the constraints that become slabs, and those that bound their far
+# sides.
+_SLABS = 5
+_SLAB_POOL = 12
+
+# Tuning: the points in the sample of a large hull, or up to half as many again.
+_SAMPLE = 1500
 
 
 @dataclass(frozen=True)
 class RowSet:
-    """The whitened rows δ that fit the data: they lie in the hull of ``middle + offsets``.
+    """The whitened rows δ that fit the data: they lie in the pool, and in the ``hull`` if any.
 
-    ``offsets`` has no columns if no hull was found, and a ``sharp`` hull is close to exact.
+    A hull of ``vertices`` is better than the
+    simplex, and a ``sharp`` one is close to exact. What only rough hulls need is made on first use.
+    It depends on the fit alone, so no result depends on when that is.
     """
 
     pool: Pool
     level: float
-    middle: Array
-    offsets: Array
+    hull: Hull | None
+    vertices: bool
     sharp: bool
 
-    @property
-    def program_cost(self) -> int:
-        """The multiplications of one linear program, roughly."""
-        size = len(self.middle)
-        return _PROGRAM_SET_UP + min(len(self.pool.slack), SMALL_POOL * size) * size**2
+    @cached_property
+    def programs(self) -> Programs:
+        return Programs(self.pool, self.level, SMALL_POOL * len(self.pool.center))
 
-    def supports(self, directions: Array) -> Array:
-        """Bound ``direction @ δ`` from above for each row, by linear programs; inf on failure.
+    @cached_property
+    def _slabs(self) -> Slabs:
+        """The nearest constraints, each with a bound on its far side, in the pool's coordinates."""
+        pool, size = self.pool, len(self.pool.center)
+        nearest = np.resize(pool.ranking, _SLABS * size)  # repeats give each row as many
+        away = -pool.A[nearest] / pool.slack[nearest, None]
+        far = Programs(pool, self.level, _SLAB_POOL * size).rough_supports(away)
+        return Slabs(pool.normals[nearest], away @ pool.center - far, np.ones(len(nearest)))
 
-        The bound is weak duality: for any λ ≥ 0 it is λ·slack, plus the part of the direction
-        that λ leaves unexplained times the side of the box.
-        """
-        pool, size = self.pool, len(self.middle)
-        kept = pool.ranking[: SMALL_POOL * size]
-        A, slack = pool.A[kept], pool.slack[kept]
-        program = LinearProgram.free(size)
-        program.add_rows(pool.normals[kept], -np.inf, 1.0)
-        bounds = np.full(len(directions), np.inf)
-        for index, direction in enumerate(directions):
-            cost = direction @ pool.frame
-            if (unit := np.abs(cost).max()) == 0:
-                bounds[index] = 0.0
-            elif solution := program.minimize(-cost / unit):
-                duals = np.maximum(solution.multipliers, 0) * unit / slack
-                unexplained = np.abs(direction - duals @ A).sum()
-                unexplained += rounding(len(duals)) * (duals @ np.abs(A)).sum()
-                reach = duals @ slack + 2 * BOX * self.level * unexplained
-                bounds[index] = direction @ pool.center + reach * (1 + INTERIOR)
-        return bounds
+    def slabs(self, directions: Array, lower: Array, upper: Array) -> Slabs:
+        """Return the row's own slabs, and these: ``lower <= directions @ δ <= upper``."""
+        heights = directions @ self.pool.center
+        more = directions @ self.pool.frame, lower - heights, upper - heights
+        return Slabs(*map(np.concatenate, zip(self._slabs, more, strict=True)))
 
 
 def row_set(constraints: RowConstraints, depth: Depth, level: float) -> RowSet:
     """Pool the constraints, and enclose them by their vertices or else by the simplex."""
     level = max(level, depth.upper + INTERIOR)  # so that the polytope has an interior
-    pool = pooled(constraints, depth.x, level)
-    vertices = _vertices(constraints, level, pool)
-    sharp = vertices is not None and vertices.overshoot <= _SHARP
+    constraints, inside = shortlisted(constraints, depth.x, level)
+    pool = pooled(constraints, inside, level)
+    vertices = None
+    if constraints.size <= MAX_DIMENSION:
+        normals = np.vstack([pool.normals[pool.ranking], left_out(constraints, level, pool)])
+        vertices = outer_vertices(normals, pool.box, pool.frame)
     points = vertices.points if vertices else _simplex(pool)
-    if points is None:
-        return RowSet(pool, level, pool.center, np.zeros((constraints.size, 0)), sharp)
-    columns = pool.frame @ points.T
+    sharp = vertices is not None and vertices.overshoot <= _SHARP
+    hull = None if points is None else _hull(pool.center, pool.frame @ points.T, sharp)
+    return RowSet(pool, level, hull, vertices is not None, sharp)
+
+
+def _hull(center: Array, columns: Array, sharp: bool) -> Hull:
+    """Centre the points, and sample the farthest of each group of neighbours.
+
+    A sharp hull is its own sample, since there the choices that it guides are all that is lost.
+    """
     middle = (columns.min(axis=1) + columns.max(axis=1)) / 2
-    return RowSet(pool, level, pool.center + middle, columns - middle[:, None], sharp)
-
-
-def _vertices(constraints: RowConstraints, level: float, pool: Pool) -> hull.Vertices | None:
-    def more_normals(points: Array) -> Array:
-        return normals_near(constraints, level, pool, *hull.enclosing_ellipsoid(points))
-
-    return hull.outer_vertices(pool.normals[pool.ranking], None if pool.complete else more_normals)
+    offsets = columns - middle[:, None]
+    if (group := offsets.shape[1] // _SAMPLE) < 2 or sharp:
+        return Hull(center + middle, offsets, offsets)
+    # Neighbours share their orthant, and then the axes on which they lie far out.
+    sizes, bits = np.abs(offsets), 2.0 ** np.arange(len(offsets))
+    far_out = sizes > sizes.mean(axis=1, keepdims=True)
+    order = np.lexsort([bits @ far_out, bits @ (offsets > 0)])
+    groups = np.resize(order, (-(-len(order) // group), group))
+    farthest = np.einsum("ij,ij->j", offsets, offsets)[groups].argmax(axis=1)
+    sample = offsets.take(groups[np.arange(len(groups)), farthest], axis=1)
+    return Hull(center + middle, offsets, sample)
 
 
 def _simplex(pool: Pool) -> Array | None:
-    size = len(pool.center)
-    box, nearest = pool.normals[-2 * size :], pool.normals[pool.ranking[: SMALL_POOL * size]]
-    return hull.simplex(np.vstack([box, nearest]))
+    nearest = pool.ranking[: SMALL_POOL * len(pool.center)]
+    return simplex(np.vstack([pool.box, pool.normals[nearest]]))

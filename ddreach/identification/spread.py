@@ -1,6 +1,7 @@
 """Bounds on how differently the models of a row act on a zonotope ⟨c, G⟩, all whitened.
 
-The *spread* of a difference v of two rows is ‖Gᵀv‖₁, so v·z lies within v·c ± its spread.
+The *spread* of a difference v of two rows is ‖Gᵀv‖₁, so v·z lies within v·c ± its spread. The two
+*sides* of a range are the bounds on v·z and on −v·z.
 """
 
 from __future__ import annotations
@@ -10,21 +11,23 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, Indices, largest, positive
+from ..limits import blocks
 from ..sets import faces
 from ..tolerances import INTERIOR
 
-# All tuning, since any nominal row is sound.
-# The nominal row minimises the radius plus this share of the width of its own image. At 0 the
-# next set ignores that image; at 1 the nominal row may shrink until the states decorrelate.
-_IMAGE_WEIGHT = 0.7
-# The search for it: its steps, and the points and generators that stand in for all.
-_NOMINAL_STEPS = 24
-_NOMINAL_POINTS = 40
-_NOMINAL_GENERATORS = 80
-# Its step k moves by 1 / (k + this) of the spread.
-_FIRST_DIVISOR = 3
-# It treats no axis as shorter than this, in squares and against the longest.
-_SHORTEST_AXIS = 1e-4
+SIDES = np.array([1.0, -1.0])
+
+# Tuning: a cap takes the one of these shares that suits this many points best, supposing that their
+# spread is this share of its bound.
+_CAP_SHARES = np.linspace(0, 1, 11)
+_CAP_POINTS = 400
+_USUAL_SPREAD = 0.85
+
+# Tuning: two spreads below this, in units of the noise, are not worth using the generators.
+_FAINT = 0.2
+
+# Tuning: the points that meet the generators first.
+_SCOUTS = 64
 
 
 class Range(NamedTuple):
@@ -39,99 +42,134 @@ class Range(NamedTuple):
         return self.upper - self.lower
 
 
+def range_around(nominal: Array, sides: Array) -> Range:
+    return Range(nominal, -float(sides[1]), float(sides[0]))
+
+
+class Hull(NamedTuple):
+    """The points ``middle + offsets``, and a sample of the offsets that guides all choices."""
+
+    middle: Array
+    offsets: Array
+    sample: Array
+
+
+class Cap(NamedTuple):
+    """±v·c is at most ``limits`` on the polytope, so also at most any mean of itself and these.
+
+    That mean, with the ``shares`` on the limits, is still affine in the offset v.
+    """
+
+    limits: Array
+    shares: Array
+
+    def applied(self, sides: Array) -> Array:
+        return sides * (1 - self.shares[:, None]) + (self.shares * self.limits)[:, None]
+
+
+class Outline(NamedTuple):
+    """What one set makes of the sample of a hull, as far as it shows without the generators."""
+
+    hull: Hull
+    cap: Cap | None
+    sides: Array  # ±v·c for each offset v, with the cap applied
+    spreads: Array  # a bound on the spread of each
+    width: float  # of the range that these give
+    center_width: float  # of the range without the spreads
+
+
+def _outline(hull: Hull, cap: Cap | None, sides: Array, spreads: Array) -> Outline:
+    widths = sum((sides + spreads).max(axis=1).tolist()), sum(sides.max(axis=1).tolist())
+    return Outline(hull, cap, sides, spreads, *widths)
+
+
 class WhiteSet:
-    """A zonotope, with an ellipsoidal bound on its support.
+    """A zonotope, with an ellipsoidal bound on the spread.
 
     By Cauchy-Schwarz, ‖Gᵀv‖₁² ≤ (Σ w) Σ (g·v)² / w for any weights w. With w = ‖g‖ that is
-    Σ_k (stretch_k axes_k·v)².
+    Σ_k (stretch_k axes_k·v)², or ‖probes @ v‖².
     """
 
     def __init__(self, center: Array, generators: Array) -> None:
         self.center, self.generators = center, generators
+        self.both_ways = SIDES[:, None] * center
         unit = float(positive(np.abs(generators).max(initial=0.0)))
         scaled = generators / unit
-        self._weights = weights = np.sqrt(np.einsum("ij,ij->j", scaled, scaled))
+        weights = np.sqrt(np.einsum("ij,ij->j", scaled, scaled))
         squares, axes = np.linalg.eigh(scaled / positive(weights) @ scaled.T * weights.sum())
         # Longest first. The floor covers the error of the small eigenvalues.
         self.axes = axes.T[::-1]
         self.stretch = unit * np.sqrt(np.maximum(squares[::-1], 0) + INTERIOR**2 * squares[-1])
         self.stretch *= 1 + INTERIOR
-        self.total_length = unit * float(weights.sum())
-        self._probes = np.concatenate([center[None], self.axes * self.stretch[:, None]])
+        self.probes = self.axes * self.stretch[:, None]
+        self._all_probes = np.concatenate([self.both_ways, self.probes])
+        self.lengths = unit * weights
 
-    def _outline(self, offsets: Array) -> tuple[Array, Array]:
-        """Return v·c and a bound on the spread for each column v, without using the generators."""
-        along = self._probes @ offsets
-        return along[0], np.sqrt(np.einsum("ij,ij->j", along[1:], along[1:]))
+    def outline(self, hull: Hull) -> Outline:
+        return _outline(hull, None, *self._seen(hull.sample, None))
 
-    def over_points(self, offsets: Array, nominal: Array, enough: float = 0.0) -> Range:
-        """Return the range over the hull of ``nominal + offsets``. It is attained at a column.
+    def _seen(self, offsets: Array, shift: Array | None) -> tuple[Array, Array]:
+        """Return ±v·c, and a bound on the spread of v − shift, for each offset v."""
+        sides, squares = np.empty((2, offsets.shape[1])), np.empty(offsets.shape[1])
+        for block in blocks(len(squares), len(offsets)):
+            along = self._all_probes @ offsets[:, block]
+            sides[:, block], along = along[:2], along[2:]
+            if shift is not None:
+                along -= (self.probes @ shift)[:, None]
+            np.einsum("ij,ij->j", along, along, out=squares[block])
+        return sides, np.sqrt(squares, out=squares)
 
-        The ellipsoidal bound stands in for the generators if it is below ``enough``.
+    def capped(self, outline: Outline, caps: Array) -> Outline:
+        """Take in that δ·c and −δ·c are at most ``caps`` on the polytope itself."""
+        if not np.isfinite(caps).all():
+            return outline
+        limits, shares = caps - self.both_ways @ outline.hull.middle, []
+        for side, limit in zip(outline.sides, limits, strict=True):
+            top = largest(outline.spreads + side / 2, _CAP_POINTS)
+            ends = side[top] + _USUAL_SPREAD * outline.spreads[top]
+            best = (ends - np.outer(_CAP_SHARES, side[top] - limit)).max(axis=1).argmin()
+            shares.append(_CAP_SHARES[best])
+        cap = Cap(limits, np.array(shares))
+        return _outline(outline.hull, cap, cap.applied(outline.sides), outline.spreads)
+
+    def over_hull(self, outline: Outline, shift: Array | None = None) -> Range:
+        """Return the range around the middle of a hull, or around a row that is ``shift`` from it.
+
+        Each side is convex in δ, so it is greatest at a point.
         """
-        middle, spread = self._outline(offsets)
-        above, below = spread + middle, spread - middle
-        seeds = [above.argmax(), below.argmax()]
-        if spread[seeds[0]] + spread[seeds[1]] < enough:
-            return Range(nominal, -float(below[seeds[1]]), float(above[seeds[0]]))
-        seen = faces.reaches(offsets.T[seeds], self.generators)
-        # Only points whose bound beats those two need the generators.
-        open_ = (above >= seen[0] + middle[seeds[0]]) | (below >= seen[1] - middle[seeds[1]])
-        open_[seeds] = True
-        spread, middle = faces.reaches(offsets.T[open_], self.generators), middle[open_]
-        return Range(nominal, float((middle - spread).min()), float((middle + spread).max()))
+        hull, sides, spreads = outline.hull, outline.sides, outline.spreads
+        if shift is not None or hull.sample is not hull.offsets:
+            sides, spreads = self._seen(hull.offsets, shift)
+            sides = sides if outline.cap is None else outline.cap.applied(sides)
+        ends = sides + spreads
+        seeds = ends.argmax(axis=1)
+        if shift is None:
+            if spreads[seeds[0]] + spreads[seeds[1]] < _FAINT:
+                return Range(hull.middle, -float(ends[1, seeds[1]]), float(ends[0, seeds[0]]))
+            shift = np.zeros_like(hull.middle)
 
-    def spread_over_box(self, radii: Array, ball: float) -> float:
-        """Bound ‖Gᵀv‖₁ where |axes_k·v| ≤ radii_k and ‖v‖ ≤ ball: the longest axes fill first."""
+        def exactly(chosen: Indices) -> Array:
+            spreads = faces.reaches(hull.offsets.T[chosen] - shift, self.generators)
+            return (sides[:, chosen] + spreads).max(axis=1)
+
+        # Only points whose bound beats what others attain need the generators. A share of them
+        # goes first, to raise that bar.
+        attained = exactly(seeds)
+        open_ = np.flatnonzero(~((ends[0] <= attained[0]) & (ends[1] <= attained[1])))
+        if len(open_) > 2 * _SCOUTS:
+            scouts = np.concatenate([open_[largest(side[open_], _SCOUTS // 2)] for side in ends])
+            attained = np.maximum(attained, exactly(scouts))
+            open_ = open_[~(ends[:, open_] <= attained[:, None]).all(axis=0)]
+        if len(open_):
+            attained = np.maximum(attained, exactly(open_))
+        return range_around(hull.middle + shift, attained - self.both_ways @ shift)
+
+    def spread_over_box(self, radii: Array, ball: float, extents: Array) -> float:
+        """Bound the spread where |axes_k·v| ≤ radii_k and ‖v‖ ≤ ball: the longest axes fill first.
+
+        ``extents`` is the spread of each axis.
+        """
         radii = np.minimum(radii, ball)
         used = np.diff(np.minimum(np.cumsum(radii**2), ball**2), prepend=0.0)
-        by_axis = radii @ faces.reaches(self.axes, self.generators)
         by_ellipsoid = np.linalg.norm(self.stretch * np.sqrt(used))
-        return min(float(by_ellipsoid), float(by_axis)) * (1 + INTERIOR)
-
-    def cost(self, option: Range, image: Array) -> float:
-        """Return what ``best_shift`` minimises."""
-        own = np.abs(image + option.nominal @ self.generators).sum()
-        return option.width / 2 + _IMAGE_WEIGHT * float(own)
-
-    def best_shift(self, offsets: Array, image: Array) -> Array:
-        """Move the nominal row to shrink the next set, by subgradient steps on a few points.
-
-        Any nominal row is sound. ``image`` is what the present one makes of the generators.
-        """
-        generators, image = self._condensed(image)
-        kept = self._telling_points(offsets, generators @ np.sign(image))
-        images, middle = offsets.T[kept] @ generators, self._outline(offsets)[0][kept]
-        squares = self.stretch**2 + _SHORTEST_AXIS * self.stretch[0] ** 2
-        metric = self.axes.T / squares @ self.axes @ generators
-        shift = best = np.zeros(len(offsets))
-        least, ones = np.inf, np.ones(len(image))
-        for step in range(_NOMINAL_STEPS):
-            moved = shift @ generators
-            differences, own = images - moved, image + moved
-            spread = np.abs(differences) @ ones
-            high, low = (spread + middle).argmax(), (spread - middle).argmax()
-            size = (spread[high] + spread[low]) / 2
-            cost = size + (middle[high] - middle[low]) / 2 + _IMAGE_WEIGHT * (np.abs(own) @ ones)
-            if cost < least:
-                best, least = shift, cost
-            pull = np.sign(differences[high]) + np.sign(differences[low])
-            descent = metric @ (pull / 2 - _IMAGE_WEIGHT * np.sign(own))
-            shift = shift + descent * (size / (step + _FIRST_DIVISOR))
-        return best
-
-    def _telling_points(self, offsets: Array, image_slope: Array) -> Indices:
-        """Choose the points that are likely to end the range, wherever the nominal row moves."""
-        middle, spread = self._outline(offsets)
-        slope, along = image_slope @ offsets, self.axes @ offsets
-        chosen = [along.argmax(axis=1), along.argmin(axis=1)]
-        for side in (middle, -middle):
-            chosen.append(largest(spread + side, _NOMINAL_POINTS))
-            chosen.append(largest(spread + side + slope, _NOMINAL_POINTS // 2))
-        return np.unique(np.concatenate(chosen))
-
-    def _condensed(self, image: Array) -> tuple[Array, Array]:
-        """Keep the longest generators, stretched to stand in for the rest."""
-        longest = largest(self._weights, _NOMINAL_GENERATORS)
-        stretch = self._weights.sum() / self._weights[longest].sum()
-        return self.generators[:, longest] * stretch, image[longest] * stretch
+        return min(float(by_ellipsoid), float(radii @ extents)) * (1 + INTERIOR)

@@ -109,10 +109,10 @@ def reaches(normals: Array, generators: Array) -> Array:
     n, p = generators.shape
     if n == 2 and min(len(normals), p) > 256:
         return _planar_reaches(normals, generators)
-    result = np.empty(len(normals))
+    result, ones = np.empty(len(normals)), np.ones(p)
     for block in blocks(len(normals), p):
         products = normals[block] @ generators
-        result[block] = np.abs(products, out=products).sum(axis=1)
+        result[block] = np.abs(products, out=products) @ ones  # faster than a sum
     return result
 
 

@@ -1,0 +1,224 @@
+"""The ranges of all rows over one set: which bounds are worth their work, and the narrowest."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array, lengths
+from ..limits import blocks
+from ..sets import faces
+from .ellipsoid import Slabs, shortest_reaches
+from .nominal import tuned_ranges
+from .programs import supports
+from .row_set import RowSet
+from .spread import Outline, Range, WhiteSet, range_around
+
+# All tuning: they choose among bounds, each of which is sound.
+
+# A range below this share of the noise is not worth more work.
+_NEGLIGIBLE = 0.1
+
+# Above this, a spread is worth moving the nominal row, and a simplex's range is worth programs.
+# An outline overstates the spread, so it tells that by the second number.
+_WIDE, _SURELY_WIDE = 0.25, 0.32
+
+# Vertices gain from programs where the centre causes this share of the range, or the set is as
+# thin as this many equal axes.
+_MOSTLY_CENTER = 0.7
+_THIN = 2
+
+# The simplex is tuned only if its range is within this factor of the best other one.
+_PROMISING = 2
+
+# Multiplications for the programs along the axes in one step, what each program costs before its
+# first step, and how far above the least bound it may stop.
+_AXIS_BUDGET = 2 * 10**7
+_PROGRAM_SET_UP = 10_000
+_ACCURACY = 2e-3
+
+# No ellipsoids are made if rows · coefficients³ passes this: their slabs would take half a minute.
+_ELLIPSOID_BUDGET = 4 * 10**7
+
+
+@dataclass(frozen=True)
+class Rows:
+    """All that is known of the rows δ. Those without noise come last, and have no polytope."""
+
+    polytopes: Sequence[RowSet]
+    least_squares: Array
+    balls: Array  # each row lies within this of least squares
+    noisy: int
+    longest: float  # of the whitened transitions
+
+    def extents(self, i: int, directions: Array) -> Array:
+        """Bound δ·d and −δ·d for each direction d, by the ball and the hull."""
+        middle = directions @ self.least_squares[i]
+        bounds = np.array([middle, -middle]) + self.balls[i] * lengths(directions, 1)
+        if i < len(self.polytopes) and (hull := self.polytopes[i].hull) is not None:
+            along = directions @ hull.offsets + (directions @ hull.middle)[:, None]
+            bounds = np.minimum(bounds, [along.max(axis=1), -along.min(axis=1)])
+        return bounds
+
+
+def program_cost(size: int) -> int:
+    """Return the multiplications of one linear program, roughly."""
+    return _PROGRAM_SET_UP + 30 * size**3
+
+
+class Step:
+    """The work on one set. It lives for one call, and leaves nothing behind."""
+
+    def __init__(
+        self, rows: Rows, white: WhiteSet, images: Array, gain: Callable[[Array], float]
+    ) -> None:
+        """``images`` holds what the rows δ = 0 make of the generators.
+
+        ``gain`` is Theorem 2's bound on Σ |(δ − least squares)·z| over some columns z, for the rows
+        with noise. It is at least Σ ‖z‖ / longest.
+        """
+        self._rows, self._white, self._images, self._gain = rows, white, images, gain
+
+    def ranges(self) -> list[Range]:
+        """Return the narrowest range of each row."""
+        rows, white = self._rows, self._white
+        outlines = {
+            i: white.outline(row.hull)
+            for i, row in enumerate(rows.polytopes)
+            if row.hull is not None
+        }
+        options: list[list[Range]] = [[] for _ in rows.balls]
+        caps = np.full((len(options), 2), np.inf)
+        rough = [i for i in range(len(rows.polytopes)) if self._is_rough(i, outlines.get(i))]
+        for vertices in (True, False):
+            group = [i for i in rough if rows.polytopes[i].vertices == vertices]
+            for i, (caps[i], options[i]) in self._by_programs(group, vertices).items():
+                if i in outlines:
+                    outlines[i] = white.capped(outlines[i], caps[i])
+        for i, option in self._over_hulls(outlines, options).items():
+            options[i].append(option)
+        for i, found in enumerate(options):
+            sharp = i < len(rows.polytopes) and rows.polytopes[i].sharp
+            if not sharp and not any(option.width < _NEGLIGIBLE for option in found):
+                found.append(self._around_least_squares(i, caps[i], found))
+        return [min(found, key=lambda option: option.width) for found in options]
+
+    def _is_rough(self, i: int, outline: Outline | None) -> bool:
+        """Tell whether linear programs may narrow the range of a row."""
+        row = self._rows.polytopes[i]
+        if outline is None or row.sharp:
+            return outline is None
+        width = outline.width
+        if not row.vertices:
+            return width > _WIDE
+        return width > _NEGLIGIBLE and (
+            self._is_thin or outline.center_width > _MOSTLY_CENTER * width
+        )
+
+    @cached_property
+    def _is_thin(self) -> bool:
+        stretch = self._white.stretch
+        return bool(lengths(stretch, 0) < np.sqrt(_THIN) * stretch[0])
+
+    def _over_hulls(
+        self, outlines: dict[int, Outline], rivals: list[list[Range]]
+    ) -> dict[int, Range]:
+        found, wide = {}, []
+        for i, outline in outlines.items():
+            if any(_PROMISING * rival.width < outline.width for rival in rivals[i]):
+                continue
+            if outline.width - outline.center_width < _SURELY_WIDE:
+                found[i] = self._white.over_hull(outline)
+            if i not in found or found[i].width - outline.center_width > _WIDE:
+                wide.append(i)
+        if wide:
+            tuned = tuned_ranges(self._white, [outlines[i] for i in wide], self._images[wide])
+            found.update(zip(wide, tuned, strict=True))
+        return found
+
+    def _by_programs(
+        self, group: list[int], vertices: bool
+    ) -> dict[int, tuple[Array, list[Range]]]:
+        """Return the caps of each row, and its ranges over a box and an ellipsoid.
+
+        Programs bound δ·c, which gives the caps, and δ along the longest axes of the set.
+        """
+        if not group:
+            return {}
+        rows, white, size = self._rows, self._white, len(self._white.center)
+        directions = np.vstack([white.center, white.axes])
+        with_axes = self._is_thin or not vertices
+        count = _AXIS_BUDGET // (2 * len(group) * program_cost(size)) if with_axes else 1
+        solved = directions[: max(count, 1)]
+        programs = [rows.polytopes[i].programs for i in group]
+        bounds = supports(programs, np.vstack([solved, -solved]), _ACCURACY).reshape(
+            len(group), 2, -1
+        )
+        if not with_axes:
+            return {i: (caps, []) for i, caps in zip(group, bounds[:, :, 0], strict=True)}
+
+        extents = np.array([rows.extents(i, directions) for i in group])
+        bounds = extents[:, :, : len(solved)] = np.minimum(extents[:, :, : len(solved)], bounds)
+        spreads = [
+            [self._over_box(i, *each[:, 1:])] for i, each in zip(group, extents, strict=True)
+        ]
+        if not vertices and rows.noisy * size**3 <= _ELLIPSOID_BUDGET:
+            for found, more in zip(
+                spreads, self._over_ellipsoids(group, solved, bounds), strict=True
+            ):
+                found.append(more)
+        return {
+            i: (caps, [range_around(at, caps - white.both_ways @ at + by) for at, by in found])
+            for i, caps, found in zip(group, bounds[:, :, 0], spreads, strict=True)
+        }
+
+    def _over_box(self, i: int, above: Array, below: Array) -> tuple[Array, float]:
+        """Return the middle of a box along the axes of the set, and the spread around it."""
+        rows, white, hull = self._rows, self._white, self._rows.polytopes[i].hull
+        middle = (above - below) / 2 @ white.axes
+        ball = rows.balls[i] + np.linalg.norm(middle - rows.least_squares[i])
+        if hull is not None:
+            ball = min(ball, np.linalg.norm(hull.offsets.T + (hull.middle - middle), axis=1).max())
+        radii = np.abs(above + below) / 2
+        return middle, white.spread_over_box(radii, float(ball), self._axis_spreads)
+
+    @cached_property
+    def _axis_spreads(self) -> Array:
+        return faces.reaches(self._white.axes, self._white.generators)
+
+    def _over_ellipsoids(
+        self, group: list[int], directions: Array, bounds: Array
+    ) -> list[tuple[Array, float]]:
+        """Return the middle of an ellipsoid for each row, and the spread around it."""
+        found = []
+        for part in blocks(len(group), 10 * directions.shape[1] ** 2, least=1):
+            rows = [self._rows.polytopes[i] for i in group[part]]
+            slabs = [
+                row.slabs(directions, -below, above)
+                for row, (above, below) in zip(rows, bounds[part], strict=True)
+            ]
+            probes = self._white.probes @ np.array([row.pool.frame for row in rows])
+            stacked = Slabs(*map(np.array, zip(*slabs, strict=True)))
+            for row, middle, spread in zip(rows, *shortest_reaches(stacked, probes), strict=True):
+                found.append((row.pool.center + row.pool.frame @ middle, float(spread)))
+        return found
+
+    def _around_least_squares(self, i: int, caps: Array, rivals: list[Range]) -> Range:
+        """Return the range by the ball and by Theorem 2, which need no polytope."""
+        rows, white = self._rows, self._white
+        fitted, length = rows.least_squares[i], float(np.linalg.norm(white.center))
+        caps = np.minimum(caps - white.both_ways @ fitted, rows.balls[i] * length)
+        spread = rows.balls[i] * white.stretch[0]
+        # The least that Theorem 2 can give tells when it cannot win, without a pass over the log.
+        least = np.minimum(caps, length / rows.longest).sum()
+        least += 2 * min(spread, white.lengths.sum() / rows.longest)
+        if i < rows.noisy and not any(rival.width < least for rival in rivals):
+            caps, spread = np.minimum(caps, self._gains[0]), min(spread, self._gains[1])
+        return range_around(fitted, caps + spread)
+
+    @cached_property
+    def _gains(self) -> tuple[float, float]:
+        return self._gain(self._white.center[:, None]), self._gain(self._white.generators)

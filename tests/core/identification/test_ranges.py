@@ -1,0 +1,113 @@
+"""The range of each row over a set, against a search by SciPy for the worst consistent row."""
+
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+import ddreach as dd
+from ddreach.identification import hull, ranges
+from support.systems import box, random_system
+
+NOISE = 0.02
+
+
+@cache
+def fitted(size):
+    """Two states and many inputs give rows as long as those of a large system, but few of them."""
+    system = random_system(np.random.default_rng(size), 2, size - 2, 15 * size, "zero")
+    data, rng = system.data, np.random.default_rng(0)
+    x_next = data.x_next + rng.uniform(-NOISE, NOISE, data.x.shape) / 1.2
+    data = dd.Trajectories.from_transitions(data.x, data.u, x_next)
+    return data, dd.fit_linear(data, box([0, 0], NOISE))
+
+
+def question(size, shape):
+    rng = np.random.default_rng(1)
+    center, count, length = {
+        "point": (1, 0, 0),
+        "mostly centre": (1, 30, 0.01),
+        "segment": (0.2, 1, 1),
+        "round": (0.3, 200, 0.02),
+        "centred": (0, 40, 0.1),
+    }[shape]
+    return dd.Zonotope(center * rng.normal(size=size), length * rng.normal(size=(size, count)))
+
+
+def farthest(data, i, slope, joint, side):
+    """Alternate between the worst consistent row for a point, and the worst point for that row."""
+    z = np.hstack([data.x, data.u])
+    residuals = (data.x_next[:, i] - z @ slope) / NOISE
+    rows, bounds = np.vstack([z, -z]), np.append(1 + residuals, 1 - residuals)
+    point = joint.center + joint.generators.sum(axis=1)
+    for _ in range(5):
+        change = linprog(-side * point, rows, bounds, bounds=(None, None)).x
+        point = joint.center + joint.generators @ np.sign(side * change @ joint.generators)
+    return slope @ joint.center + NOISE * change @ point
+
+
+def excess(data, parts, joint):
+    """Require that the ranges hold what the search finds, and return how much wider they are."""
+    lower, upper = parts.center + np.array(parts.unknown.bounds())
+    found = np.array(
+        [[farthest(data, i, parts.slope[i], joint, side) for i in (0, 1)] for side in (-1, 1)]
+    )
+    assert (lower - parts.rounding <= found[0]).all()
+    assert (found[1] <= upper + parts.rounding).all()
+    return (upper - lower).sum() / (found[1] - found[0]).sum()
+
+
+@pytest.mark.parametrize(
+    ("size", "shape", "within"),
+    [
+        (6, "round", 1.15),
+        (9, "point", 1.01),
+        (9, "mostly centre", 1.05),
+        (9, "segment", 1.15),
+        (9, "round", 1.3),
+        (14, "point", 1.01),
+        (14, "mostly centre", 1.35),
+        (14, "segment", 1.3),
+        (14, "round", 2.6),
+        (14, "centred", 2.6),
+        (30, "round", 3.0),
+    ],
+)
+def test_ranges_hold_the_worst_rows_closely(size, shape, within):
+    (data, model), joint = fitted(size), question(size, shape)
+    assert excess(data, model.enclose(joint), joint) < within
+
+
+def test_the_ellipsoid_narrows_the_range_over_a_round_set(monkeypatch):
+    (data, model), joint = fitted(30), question(30, "round")
+    narrow = model.enclose(joint).unknown.bounds()[1]
+    monkeypatch.setattr(ranges, "_ELLIPSOID_BUDGET", 0)
+    parts = model.enclose(joint)
+    assert excess(data, parts, joint) > 1
+    assert (narrow < 0.9 * parts.unknown.bounds()[1]).all()
+
+
+def test_other_bounds_serve_where_the_vertices_fail(monkeypatch):
+    monkeypatch.setattr(hull, "first_mesh", lambda *_: None)
+    data, joint = fitted(6)[0], question(6, "round")
+    assert excess(data, dd.fit_linear(data, box([0, 0], NOISE)).enclose(joint), joint) < 2
+
+
+@pytest.mark.parametrize("size", [9, 14])
+def test_results_are_the_same_in_any_order_in_threads_and_after_pickling(size):
+    stored = pickle.dumps(dd.fit_linear(fitted(size)[0], box([0, 0], NOISE)))
+    sets = [question(size, shape) for shape in ("round", "segment", "mostly centre", "point")]
+
+    def numbers(model, joint):
+        parts = model.enclose(joint)
+        return [parts.center.tolist(), parts.slope.tolist(), parts.unknown.generators.tolist()]
+
+    alone = [numbers(pickle.loads(stored), joint) for joint in sets]
+    model = pickle.loads(stored)
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(numbers, [model] * 4, sets)) == alone
+    for used in (model, pickle.loads(pickle.dumps(model))):
+        assert [numbers(used, joint) for joint in sets[::-1]] == alone[::-1]
