@@ -113,7 +113,7 @@ def _inside_hull(
         round_ *= shares[:, None]
     if len(points) <= len(frame.center) or not round_.min() < 0 < round_.max():
         return None
-    if (found := outer_vertices(round_, None)) is None:
+    if (found := outer_vertices(round_)) is None:
         return None
     A = found.points @ frame.inverse
     sizes = largest + np.abs(points).max(axis=0) + 2 * np.abs(frame.center)
