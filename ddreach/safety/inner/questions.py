@@ -198,8 +198,8 @@ def _closed(
     if isinstance(model, FittedModel):
         low, high = (side[:n] for side in model.data_region.bounds())
     width = positive(high - low)
-    low = np.where(np.isfinite(lower), lower, np.minimum(low, upper - width))
-    high = np.where(np.isfinite(upper), upper, np.maximum(high, low + width))
+    low = np.where(np.isfinite(lower), lower, np.where(low < upper, low, upper - width))
+    high = np.where(np.isfinite(upper), upper, np.where(high > low, high, low + width))
     width = positive(high - low)
     far = Polytope(low - _FAR * width, high + _FAR * width, Rows(limit.A, limit.b))
     tangents = course.tangents((low + high) / 2, Polytope(low, low + width, far.rows))
