@@ -71,7 +71,12 @@ class Column:
         self._blocks.append(block)
 
     def fill(self, values: Array) -> None:
-        self._blocks = [values]
+        self._blocks = []
+        self.append(values)
+
+    def move_to(self, target: Array) -> None:
+        """Keep the numbers in a column of a matrix from here on, which saves a copy."""
+        self.fill(np.concatenate([np.zeros(0), *self._blocks], out=target))
 
     def values(self) -> Array:
         if any(block.ndim > 1 for block in self._blocks):

@@ -143,27 +143,28 @@ class Stamps:
             if not length or self.form:
                 return None
             rows = np.flatnonzero(lengths == length)
-            cells = np.lib.stride_tricks.sliding_window_view(codes, length)[offsets[rows]]
+            if len(rows) == len(lengths):
+                cells = codes.reshape(-1, length).copy()
+            else:
+                cells = np.lib.stride_tricks.sliding_window_view(codes, length)[offsets[rows]]
             if not (spans := _spans(cells[0])):
                 return None
-            counts = []
-            for start, end in spans:
-                digits = cells[:, start:end] - np.uint8(ord("0"))
-                if (digits > 9).any() or end - start > 15:
-                    return None
-                counts.append(digits @ 10.0 ** np.arange(end - start)[::-1])
-                cells[:, start:end] = ord("0")
-            whole = cells.view(f"V{length}")[:, 0]
-            starts = np.flatnonzero(np.append(True, whole[1:] != whole[:-1]))
+            counts = np.zeros((len(spans), len(rows)))
+            for count, (start, end) in zip(counts, spans, strict=True):
+                for place in range(start, end):
+                    digits = cells[:, place] - np.uint8(ord("0"))
+                    if digits.max() > 9 or end - start > 15:
+                        return None
+                    count[:] = 10 * count + digits
+                    cells[:, place] = ord("0")
+            starts = np.unique(np.append(0, np.flatnonzero(cells[1:] != cells[:-1]) // length + 1))
             if any(_spans(cell) != spans for cell in cells[starts]):
                 return None
             hourly = [self.split(cell.tobytes().decode().strip()) for cell in cells[starts]]
-            both = np.repeat(
-                np.array(hourly, dtype=float), np.diff(starts, append=len(rows)), axis=0
-            )
-            both[:, 1] += 60 * counts[0] + counts[1]
-            both[:, 1] += counts[2] / 10.0 ** (spans[2][1] - spans[2][0])
-            result[rows] = both
+            dates, clocks = np.repeat(np.transpose(hourly), np.diff(starts, append=len(rows)), 1)
+            result[rows, 0] = dates
+            part = counts[2] / 10.0 ** (spans[2][1] - spans[2][0])
+            result[rows, 1] = clocks + 60 * counts[0] + counts[1] + part
         return result
 
     def seconds(self, both: Array) -> Array:
@@ -172,10 +173,10 @@ class Stamps:
         01/02 and 02/02 are a day apart or a month. Samples follow closely, so take the reading in
         which every date exists and the log is shortest.
         """
-        dates = both[:, 0].astype(np.intp)
-        timed = dates[~np.isnan(both[:, 1])]
+        dates = both[:, 0].astype(np.int32)
+        timed = dates[dates > 0]
         readings = np.array(self._midnights).T
-        changes = timed[np.flatnonzero(np.diff(timed, prepend=-1))]
+        changes = np.append(timed[:1], timed[1:][timed[1:] != timed[:-1]])
 
         def doubt(midnights: Array) -> tuple[int, float]:
             days = midnights[changes]

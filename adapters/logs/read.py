@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,17 +17,16 @@ from ddreach.trajectories import assembled
 
 from . import transitions
 from .clock import Period, require_same
-from .files import FILE_ERRORS, find_files, pair_files, unreadable
+from .files import FILE_ERRORS, unreadable
 from .leave_out import LeaveOut
 from .notes import Notes, quoted, some
 from .options import Key, Options, as_key, as_keys, wrong
-from .readers import Request, is_frame, open_log
+from .readers import Request, open_log
 from .runs import Part
 from .sampling import Sampling
+from .sources import Log, as_logs, grouped, partners
 from .streams import Marks, Signal
 from .table import Listing, Table, folded, require_room
-
-Log = tuple[str, Any]  # what to call it, and a path or a DataFrame
 
 
 def read_log(
@@ -96,18 +93,8 @@ def read_log(
     time_format
         How times are spelt, for ``strptime``, such as "%d/%m/%Y %H:%M".
     """
-    options = Options(
-        sheet,
-        variable,
-        transpose,
-        header_line,
-        delimiter,
-        decimal,
-        encoding,
-        leave_out,
-        period,
-        time_format,
-    )
+    reading = sheet, variable, transpose, header_line, delimiter, decimal, encoding
+    options = Options(*reading, leave_out, period, time_format)
     reader = Reader(states, inputs, time, run, options)
     data = reader.read(paths, input_files)
     if lost := reader.notes.sentences(warnings_only=True):
@@ -143,15 +130,16 @@ class Reader:
         others = [] if input_files is None else as_logs(input_files, "input_files", self.notes)
         self._leave_out = LeaveOut(self.options.leave_out, logs, others)
         signals = [*self.states, *([] if others else self.inputs)]
-        groups = self._grouped(logs, signals)
+        groups = grouped(logs, signals, self.options)
+        input_groups = partners(groups, grouped(others, self.inputs, self.options))
         with np.errstate(all="ignore"):
-            for group, partners in zip(groups, self._partners(groups, others), strict=True):
+            for group, partner in zip(groups, input_groups, strict=True):
                 with unreadable(group[0][0], FILE_ERRORS), ExitStack() as stack:
                     runs = self._open(group, signals, stack)
-                    input_runs = self._open(partners, self.inputs, stack) if partners else runs
+                    input_runs = self._open(partner, self.inputs, stack) if partner else runs
                     if len(input_runs) != len(runs):
                         raise DDReachError(
-                            f"{partners[0][0]} in `input_files` holds {len(input_runs)} runs, and "
+                            f"{partner[0][0]} in `input_files` holds {len(input_runs)} runs, and "
                             f"its states {len(runs)}."
                         )
                     for pair in zip(runs, input_runs, strict=True):
@@ -224,42 +212,6 @@ class Reader:
         self.notes.add(source, "hold different signals, and were matched by their times.")
         return [Listing(source, [table for runs in opened for table in runs[0]])]
 
-    def _hold_all(self, group: list[Log], signals: list[Key]) -> bool:
-        """Whether logs have all the signals among them. Anything wrong shows when they are read."""
-        missing = {key for key in signals if isinstance(key, str) and not key.isdecimal()}
-        for source, log in group:
-            with unreadable(source, FILE_ERRORS), ExitStack() as stack:
-                run = open_log(Request(log, source, self.options, signals, Notes(), stack))[0]
-            missing = {key for key in missing if not Listing(source, run).named(key)}
-        return not missing
-
-    def _grouped(self, logs: list[Log], signals: list[Key]) -> list[list[Log]]:
-        """With a period, logs that each hold some of the signals are one run, or one a folder."""
-        if not self.options.period or len(logs) == 1 or self._hold_all(logs[:1], signals):
-            return [[log] for log in logs]
-        folders: dict[Any, list[Log]] = {}
-        for source, log in logs:
-            folders.setdefault(log.parent if isinstance(log, Path) else None, []).append(
-                (source, log)
-            )
-        groups = list(folders.values())
-        return groups if groups[1:] and self._hold_all(groups[0], signals) else [logs]
-
-    def _partners(self, groups: list[list[Log]], others: list[Log]) -> list[list[Log]]:
-        """Return the logs of inputs for each group of logs of states."""
-        if not others:
-            return [[] for _ in groups]
-        partners = self._grouped(others, self.inputs)
-        firsts = [[group[0][1] for group in side] for side in (groups, partners)]
-        if all(isinstance(log, Path) for side in firsts for log in side):
-            by_path = dict(zip(firsts[1], partners, strict=True))
-            return [by_path[path] for path in pair_files(*firsts)]
-        if len(partners) != len(groups):
-            raise DDReachError(
-                f"`input_files` must hold {len(groups)} logs, one for each of `paths`."
-            )
-        return partners
-
     def _add(self, run: Listing, input_run: Listing) -> None:
         chosen = self._columns(run, self.states, "states")
         size = len(chosen)
@@ -321,29 +273,6 @@ class Reader:
                     f"The unit of {title} is {quoted(known)} in {source}, but {quoted(unit)} in "
                     f"{table.source}. Convert the logs to one unit, and spell it alike."
                 )
-
-
-def as_logs(value: Any, argument: str, notes: Notes) -> list[Log]:
-    """Return each file or DataFrame once, with what to call it."""
-    several = isinstance(value, Sequence | Iterator) and not isinstance(value, str | bytes)
-    several = several and not is_frame(value)
-    items = list(value) if several else [value]
-    if not items or not all(isinstance(i, str | PathLike) or is_frame(i) for i in items):
-        raise wrong(argument, "a path, a glob or a DataFrame, or a list of them", value)
-    logs: dict[Any, Log] = {}
-    for index, item in enumerate(items):
-        for log in [item] if is_frame(item) else find_files(item):
-            if isinstance(log, Path):
-                source, status = printable(str(log)), log.stat()
-                identity: Any = (status.st_dev, status.st_ino or log.resolve())
-            else:
-                alone = not several and argument != "input_files"
-                source = "the DataFrame" if alone else f"DataFrame {index} of `{argument}`"
-                identity = id(log)
-            if identity in logs:
-                notes.add(source, "is named twice, and was read once.")
-            logs.setdefault(identity, (source, log))
-    return list(logs.values())
 
 
 def _unique(names: list[str], letter: str, taken: list[str]) -> list[str]:

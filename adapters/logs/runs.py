@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -99,7 +99,8 @@ class Links:
         before, after = self.before[self.kept], self.after[self.kept]
         starts = np.flatnonzero(before[1:] != after[:-1]) + 1
         lengths = np.diff(starts, prepend=0, append=len(before))
-        return Part(x[before], u[before], x[after], lengths, self.table.origin(before, after))
+        origin = self.table.origin(before, after)
+        return Part(x.take(before, 0), u.take(before, 0), x.take(after, 0), lengths, origin)
 
     def cut_by_clock(self, time: Column, states: Array) -> None:
         steps = self.steps(time)
@@ -213,8 +214,9 @@ class Links:
 
 def incomplete(values: Array) -> Mask:
     """Mark the rows that lack a value."""
-    missing: Any = np.isnan(values)
-    return missing.any(axis=1) if missing.any() else np.zeros(len(values), dtype=bool)
+    rows = np.zeros(len(values), dtype=bool)
+    rows[np.flatnonzero(np.isnan(values)) // max(values.shape[1], 1)] = True
+    return rows
 
 
 def crossing(seams: Sequence[int] | Indices, before: Indices, after: Indices) -> Mask:

@@ -235,6 +235,6 @@ def _refuse_without_time(table: Table, times: Sequence[Key]) -> list[int]:
 
 def _require_values(stream: Stream) -> None:
     for column in filter(None, (*stream.columns, stream.time)):
-        if stream.count > 1 and np.isnan(column.values()).all():
+        if stream.count > 1 and not column.started:
             title = stream.table.title(column.index)
             raise DDReachError(f"{stream.table.source}, {title} has no values. Choose another.")

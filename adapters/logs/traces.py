@@ -36,9 +36,9 @@ class Trace:
         seams += [row for hard in table.hard_seams.values() for row in hard]
         times = times_of(stream)[rows]
         self.twins = rows[:0]
-        if not held:
+        if not held and len(repeats := np.flatnonzero(times[1:] == times[:-1])):
             # Of two different states with one time, either may be the one that belongs to the run.
-            repeats = np.flatnonzero((np.diff(times) == 0) & (np.diff(values[rows]) != 0))
+            repeats = repeats[values[rows[repeats]] != values[rows[repeats + 1]]]
             kept = ~np.isin(times, times[repeats])
             self.twins, rows, times = rows[~kept], rows[kept], times[kept]
         self.signal, self.step = signal, step
@@ -52,7 +52,9 @@ class Trace:
         if held:
             self.ends += step + clock.TOLERANCE * min(step, period)
             self.ends[:-1] = np.minimum(self.ends[:-1], self.starts[1:])
-        self.rounding = 4 * float(np.spacing(np.abs(times).max(initial=0))) + 1e-9 * period
+        self.rounding = (
+            4 * float(np.spacing(np.abs([self.starts, self.ends]).max(initial=0))) + 1e-9 * period
+        )
         self.slack = max(min(NEAR * period, clock.TOLERANCE * step), self.rounding)
 
     def piece(self, times: Array) -> Indices:
@@ -106,9 +108,11 @@ def _gaps(steps: Array, step: float, period: float) -> Mask:
 
     Below the period, a lasting change of pace is none: solvers and cyclers slow down at rest.
     """
-    around = np.maximum(np.append(steps[1:], 0), np.append(0, steps[:-1]))[: len(steps)]
-    lone = (steps > _GAP * around) & (steps > clock.TOLERANCE * period)
-    return (steps > _GAP * step) & (lone | (steps > (1 + clock.TOLERANCE) * period))
+    gaps = (steps > _GAP * step) & (steps > clock.TOLERANCE * period)
+    for place in np.flatnonzero(gaps & (steps <= (1 + clock.TOLERANCE) * period)):
+        beside = [*steps[max(place - 1, 0) : place], *steps[place + 1 : place + 2], 0]
+        gaps[place] = steps[place] > _GAP * max(beside)
+    return gaps
 
 
 def times_of(stream: Stream) -> Array:
@@ -118,8 +122,11 @@ def times_of(stream: Stream) -> Array:
 
 def _timed_rows(stream: Stream, present: Mask) -> tuple[Indices, Array]:
     """Return the rows that have a time and a label, run by run, and their labels."""
-    labels = stream.run.values() if stream.run else np.zeros(stream.count)
-    rows = np.flatnonzero(present & ~np.isnan(times_of(stream)) & ~np.isnan(labels))
+    rows = np.flatnonzero(present & ~np.isnan(times_of(stream)))
+    if not stream.run:
+        return rows, np.zeros(len(rows), dtype=np.int8)
+    labels = stream.run.values()
+    rows = rows[~np.isnan(labels[rows])]
     rows = rows[np.argsort(labels[rows], kind="stable")]
     return rows, labels[rows]
 
@@ -128,15 +135,15 @@ def usual_step(signal: Signal) -> float:
     """Return the typical step of a signal, and refuse a clock that mostly stands or goes back."""
     stream, values = signal.stream, signal.column.values()
     rows, labels = _timed_rows(stream, ~np.isnan(values))
-    same = labels[1:] == labels[:-1]
-    before, after = rows[:-1][same], rows[1:][same]
-    times = times_of(stream)
-    steps = times[after] - times[before]
-    repeats = (steps == 0) & (values[after] != values[before])
+    times = times_of(stream)[rows]
+    steps = np.diff(times)
+    steps[labels[1:] != labels[:-1]] = np.nan
     step = clock.find_period(steps)
-    clock.require_forward(
-        times[before], steps, repeats, step, lambda k: stream.table.place(after[k])
-    )
+    if (steps <= 0).any():
+        repeats = (steps == 0) & (np.diff(values[rows]) != 0)
+        clock.require_forward(
+            times[:-1], steps, repeats, step, lambda link: stream.table.place(rows[link + 1])
+        )
     if np.isnan(step):
         raise DDReachError(
             f"In {stream.table.source}, {signal.title} has no two samples at different times, so "

@@ -80,7 +80,7 @@ def _stacked(signals: Sequence[Signal], lead: Stream, rows: dict[Stream, Indices
     table = np.empty((lead.count, len(signals)))
     for place, (stream, column) in enumerate(signals):
         if stream is lead:
-            table[:, place] = column.values()
+            column.move_to(table[:, place])
         else:
             table[:, place] = np.nan
             table[rows[stream], place] = column.values()

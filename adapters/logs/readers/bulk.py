@@ -50,6 +50,9 @@ def read_block(
 
     _require(columns and all(column.index < width for column in columns))
     _require_plain(text, delimiter, headers)
+    # A comment gives itself away if its first cell must be a number or a time.
+    if not any(column.index == 0 and column.role != "label" for column in columns):
+        _require(not (any(sign in text for sign in "#%/") and _COMMENT.search(text)))
     marks = {column.mark for column in columns if _is_numeric(column)}
     _require(len(marks) <= 1)
     kinds = {str(column.index): pa.float64() for column in columns}
@@ -64,7 +67,7 @@ def read_block(
                 column_names=[str(index) for index in range(width)],
             ),
             arrow_csv.ParseOptions(
-                delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False
+                delimiter=delimiter, newlines_in_values='"' in text, ignore_empty_lines=False
             ),
             arrow_csv.ConvertOptions(
                 column_types=kinds,
@@ -92,8 +95,6 @@ def _is_numeric(column: Column) -> bool:
 
 def _require_plain(text: str, delimiter: str, headers: Sequence[str]) -> None:
     _require(delimiter.isascii() and "\0" not in text)
-    if any(sign in text for sign in "#%") or ("/" in text and "//" in text):
-        _require(not _COMMENT.search(text))
     if headers:
         lower = text.lower()
         _require(not any(header in lower for header in headers))

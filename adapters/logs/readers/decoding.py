@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import io
 import re
 from collections.abc import Generator
 
@@ -11,7 +12,7 @@ from ddreach import DDReachError, TooLargeError
 from ..table import folded
 from .base import Request
 
-_SMALL, _LARGE = 2**16, 2**21  # characters in the first block, and in the others
+_SMALL, _LARGE = 2**14, 2**19  # characters in the first block; and at most, to stay in the cache
 _LONGEST_LINE = 2**25
 _BOMS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -83,9 +84,11 @@ def text_blocks(request: Request, encoding: str | None = None) -> Generator[str,
         while piece := file.read(max(size, len(rest))):
             text = rest + piece.replace("\ufeff", "")
             whole = text.rstrip("\r")
-            returns, size = text[len(whole) :], _LARGE
+            returns, size = text[len(whole) :], min(4 * size, _LARGE)
             if "\r" in whole:
-                whole = whole.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+                whole = io.IncrementalNewlineDecoder(None, True).decode(
+                    whole.replace("\r\r\n", "\n")
+                )
             end = whole.rfind("\n") + 1
             rest = whole[end:] + returns
             if end:

@@ -1,4 +1,4 @@
-"""HDF5 files, with the conventions of MATLAB 7.3, Octave and netCDF for what is in them."""
+"""HDF5 files, with the conventions of MATLAB 7.3 and netCDF for what is in them."""
 
 from __future__ import annotations
 
@@ -8,8 +8,7 @@ import numpy as np
 
 from ..table import Run, folded, words
 from .base import Request
-from .octave import as_range
-from .tree import Unusable, as_cells, as_object, flattened, require_fit, require_numbers
+from .tree import Unusable, as_cells, as_object, as_structs, flattened, require_fit, require_numbers
 from .variables import as_runs
 
 _MAGIC = b"\x89HDF\r\n\x1a\n"
@@ -29,9 +28,8 @@ def runs(request: Request) -> list[Run]:
     matlab = request.head.startswith(b"MATLAB ")
     h5py = request.library("h5py", "a MATLAB 7.3 file" if matlab else "an HDF5 file", "hdf5")
     with request.reading(), request.path.open("rb") as raw, h5py.File(raw, "r") as file:
-        walk = _Walk(h5py, file, request)
-        tree = walk.node(file, ())
-        sign = "." if matlab or walk.octave else "/"
+        tree = _Walk(h5py, file, request).node(file, ())
+        sign = "." if matlab else "/"
         variables = flattened(tree, stack=request.options.transpose is not None, sign=sign)
     return as_runs(variables, request)
 
@@ -44,7 +42,6 @@ class _Walk:
         if any(map(str.isdecimal, self.asked)) and not request.options.variable:
             self.asked = set()  # a number may refer to any matrix
         self.loaded = self.unasked = 0
-        self.octave = False
         self._open: list[Any] = []
 
     def node(self, item: Any, path: tuple[str, ...]) -> Any:
@@ -55,6 +52,8 @@ class _Walk:
             return Unusable("is sparse. Save it with full(...)")
         if kind not in _NUMERIC and not kind.startswith(("int", "uint")):
             return as_object(kind)
+        if "OCTAVE_NEW_FORMAT" in item.attrs:
+            return Unusable("is in Octave's own kind of HDF5. Save it as text, or with -v7")
         self._open.append(item.id)
         if isinstance(item, self.h5py.Group):
             node = self._group(item, path, kind)
@@ -73,13 +72,10 @@ class _Walk:
             and name not in ("#refs#", "#subsystem#")
         }
         fields = {name: self.node(member, (*path, name)) for name, member in members.items()}
-        if "OCTAVE_NEW_FORMAT" in group.attrs:
-            self.octave = True
-            return _from_octave(fields, "OCTAVE_EMPTY_MATRIX" in group.attrs)
         # In an array of structs, each field is a list of references without a class of its own.
-        if kind == "struct" and fields and all(isinstance(f, list) for f in fields.values()):  # noqa: SIM102
-            if not any("MATLAB_class" in member.attrs for member in members.values()):
-                return _structs(fields)
+        classless = not any("MATLAB_class" in member.attrs for member in members.values())
+        if kind == "struct" and classless:
+            return as_structs(fields)
         return fields
 
     def _dataset(self, dataset: Any, path: tuple[str, ...], kind: str) -> Any:
@@ -111,10 +107,6 @@ def _attribute(item: Any, name: str) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
-def _structs(fields: dict[str, Any]) -> list[dict[str, Any]]:
-    return [dict(zip(fields, row, strict=True)) for row in zip(*fields.values(), strict=True)]
-
-
 def _unpacked(values: Any, attributes: Any) -> Any:
     """Apply what netCDF's attributes say about missing values and scaling."""
     if values.dtype.kind not in "iuf":
@@ -126,25 +118,3 @@ def _unpacked(values: Any, attributes: Any) -> Any:
         scale, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
         values = values.astype(float) * np.squeeze(scale) + np.squeeze(offset)
     return values
-
-
-def _from_octave(fields: dict[str, Any], empty: bool) -> Any:
-    """Octave makes each variable a group of its type and its value."""
-    kind, value = fields["type"].item().decode(), fields["value"]
-    if empty:
-        return "" if "string" in kind else np.zeros((0, 0))
-    if "sparse" in kind or "complex" in kind or "function" in kind:
-        return Unusable(f"has the type '{kind}'. Save it as a full matrix of real numbers")
-    if kind == "cell":
-        cells = [value[name] for name in sorted(value) if name != "dims"]
-        return as_cells(cells, value["dims"])
-    if kind == "struct":
-        return _structs(value) if all(isinstance(f, list) for f in value.values()) else value
-    if not isinstance(value, np.ndarray):
-        return value
-    if "string" in kind:
-        return value.astype("u1").tobytes().decode(errors="replace")
-    if "range" in kind:
-        start, limit, step = value.item()[:3]
-        return as_range(start, limit, step, "a range")
-    return value.T

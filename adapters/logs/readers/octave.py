@@ -11,7 +11,7 @@ import numpy as np
 from ..table import Run
 from .base import Request
 from .decoding import text_blocks
-from .tree import Unusable, as_cells, flattened, require_fit, require_numbers
+from .tree import Unusable, as_cells, as_structs, flattened, require_fit, require_numbers
 from .variables import as_runs
 
 _START = re.compile(r"^[#%] name: (.*)\n[#%] type: (?:global )?(.*)\n", re.MULTILINE)
@@ -51,13 +51,14 @@ def _next(pile: list[tuple[str, str, str]], source: str) -> tuple[str, Any]:
         length = re.search(r"[#%] length: (\d+)", body)
         count = int(length[1]) if length else sizes["length"]
         node = dict(_next(pile, source) for _ in range(count))
-        if kind == "struct" and all(isinstance(field, list) for field in node.values()):
-            node = [dict(zip(node, row, strict=True)) for row in zip(*node.values(), strict=True)]
+        node = as_structs(node) if kind == "struct" else node
     elif "string" in kind:
         node = body.partition("\n")[0] if sizes.get("elements", 1) <= 1 else Unusable("holds text")
     elif kind in ("range", "double_range"):
         start, limit, step = map(float, body.strip().split("\n")[1].split())
-        node = as_range(start, limit, step, source)
+        count = max(math.floor((limit - start) / step + 1e-6) + 1, 0)  # rounding drops no number
+        require_fit([count], source)
+        node = start + step * np.arange(count)
     elif _NUMERIC.fullmatch(kind):
         words = body.replace("NA", "nan").split()
         if len(words) != math.prod(shape):
@@ -80,10 +81,3 @@ def _sizes(body: str) -> tuple[dict[str, Any], str]:
     if "rows" in sizes:
         sizes["shape"] = sizes["rows"], sizes["columns"]
     return sizes, body
-
-
-def as_range(start: float, limit: float, step: float, source: str) -> Any:
-    """Return start:step:limit. As in Octave, rounding does not drop the last number."""
-    count = max(math.floor((limit - start) / step * (1 + 4e-16) + 1e-10) + 1, 0)
-    require_fit([count], source)
-    return start + step * np.arange(count)[None]

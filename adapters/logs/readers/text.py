@@ -41,7 +41,8 @@ def runs(request: Request) -> list[Run]:
     file = TextFile(request)
     options = request.options
     # EnergyPlus ends a line after its last value, and some variables are reported more rarely.
-    grid = Grid(request, file.rows, file.text(padded=request.head.startswith(b"Date/Time,")))
+    text = file.text(padded=request.head.startswith(b"Date/Time,"))
+    grid = Grid(request, file.rows, text)
     if not file.encoding.startswith("utf") and not options.encoding:
         grid.hint = " If names look garbled, set `encoding`."
     if file.delimiter == "," and not options.delimiter and not options.decimal:
@@ -49,7 +50,7 @@ def runs(request: Request) -> list[Run]:
     if file.delimiter == ";" and not options.decimal:
         _require_clear_points(grid, request.keys)
     if options.transpose is None:
-        _require_upright(grid, len(file.top), file.text().rows)
+        _require_upright(grid, len(file.top), text.rows)
     return [[grid]]
 
 
@@ -78,7 +79,7 @@ class TextFile:
                 unwrap = self._wrapped
                 yield _IN_QUOTES.sub(lambda m: m[1].replace('""', '"'), block) if unwrap else block
 
-    def text(self, *, padded: bool = False) -> Text:
+    def text(self, *, padded: bool) -> Text:
         path = self._request.path
         with path.open("rb") as file:
             file.seek(max(path.stat().st_size - _PIECE, 0))
@@ -94,7 +95,7 @@ class TextFile:
 
         def lines(block: str, *, whole: bool) -> Iterator[str]:
             nonlocal count, settled
-            if offer and count == settled > 0 and (taken := offer(block, count + 1)):
+            if offer and block and count == settled > 0 and (taken := offer(block, count + 1)):
                 count = settled = count + taken
             elif whole and offer and count:
                 # One odd line should not cost the whole block its speed.
@@ -107,12 +108,16 @@ class TextFile:
 
         def all_lines(blocks: Iterable[str]) -> Iterator[str]:
             nonlocal offer
-            tail = ""  # the last lines are compared with one another, in case the file is cut off
+            # The last lines are compared with one another, in case the file is cut off.
+            held = later = ""
             for block in blocks:
-                body, tail = _without_tail(tail + block)
-                yield from lines(body, whole=True) if body else ()
+                if _tail(later := later + block):
+                    yield from lines(held, whole=True)
+                    held, later = later, ""
+            held += later
+            yield from lines(held[: _tail(held)], whole=True)
             offer = None
-            yield from lines(tail, whole=False) if tail else ()
+            yield from lines(held[_tail(held) :], whole=False)
 
         with closing(self.blocks()) as blocks:
             stream = all_lines(blocks)
@@ -136,20 +141,21 @@ class TextFile:
 
 
 def _lines(block: str) -> list[str]:
-    return block.removesuffix("\n").split("\n")
+    return block.removesuffix("\n").split("\n") if block else []
 
 
-def _without_tail(block: str) -> tuple[str, str]:
+def _tail(block: str) -> int:
+    """Return where the last lines start; 0 if there are no others."""
     end = len(block)
     for _ in range(TAIL + 1):
         end = block.rfind("\n", 0, max(end, 0))
-    return block[: end + 1], block[end + 1 :]
+    return end + 1
 
 
 def _parts(block: str) -> Iterator[str]:
     start = 0
     while start < len(block):
-        end = block.find("\n", start + len(block) // 32) + 1 or len(block)
+        end = block.find("\n", start + len(block) // 16) + 1 or len(block)
         yield block[start:end]
         start = end
 
@@ -267,8 +273,8 @@ def _fewest_rows(path: Path) -> int:
         breaks = []
         for part in range(16):
             file.seek(part * size // 16)
-            piece = file.read(_PIECE)
-            breaks.append(len(re.findall(rb"[^\r\n\0]\0?[\r\n]", piece)))
+            lines = file.read(_PIECE).replace(b"\0", b"").splitlines()
+            breaks.append(len(lines) - lines.count(b"") - 1)
     return int(0.95 * size * np.mean(breaks) / _PIECE)
 
 

@@ -28,6 +28,11 @@ class Scope(NamedTuple):
     signals: dict[str, Any]
     time: Any  # None if it was not logged
 
+    @property
+    def shape(self) -> tuple[int, int]:
+        heights, widths = zip(*(values.shape for values in self.signals.values()), strict=True)
+        return heights[0], sum(widths)
+
 
 # For each name, an array or a scope for each run.
 Variables = dict[str, list[Any] | Unusable]
@@ -58,6 +63,13 @@ def as_cells(cells: list[Any], shape: Sequence[int]) -> Any:
             "is a cell array with rows and columns. Save a vector with one cell per run"
         )
     return cells
+
+
+def as_structs(fields: dict[str, Any]) -> Any:
+    """Turn an array of structs that is stored field by field into a list of them."""
+    if not all(isinstance(field, list) for field in fields.values()):
+        return fields
+    return [dict(zip(fields, row, strict=True)) for row in zip(*fields.values(), strict=True)]
 
 
 def require_numbers(count: int, source: str) -> None:

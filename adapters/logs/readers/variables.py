@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from fnmatch import fnmatchcase
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,14 +30,9 @@ def as_runs(variables: Variables, request: Request) -> list[Run]:
     usable, scopes = {}, {}
     for name, runs in variables.items():
         if isinstance(runs, list) and runs and all(isinstance(run, Scope) for run in runs):
-            scopes[name] = [
-                _scope_table(_label(source, name, k, runs), name, run) for k, run in enumerate(runs)
-            ]
-            shapes = [
-                (len(next(iter(run.signals.values()))), table.numbered)
-                for run, table in zip(runs, scopes[name], strict=True)
-            ]
-            usable[name] = [np.broadcast_to(0, shape) for shape in shapes]
+            labels = (_label(source, name, run, runs) for run in range(len(runs)))
+            scopes[name] = list(map(partial(_scope_table, name), labels, runs))
+            usable[name] = [np.broadcast_to(0, scope.shape) for scope in runs]
         elif isinstance(runs, list) and all(isinstance(run, np.ndarray) for run in runs):
             usable |= {name: runs} if any(run.size > 1 for run in runs) else {}
 
@@ -56,20 +53,19 @@ def as_runs(variables: Variables, request: Request) -> list[Run]:
     if chosen is None and lead not in named and len(usable) > 1 and not scopes:
         request.note(f"read the variable {quoted(lead)}, of {_listing(usable)}.")
     matrices = {name: runs for name, runs in usable.items() if name not in scopes}
-    first = next((name for name in (lead, *named, *matrices) if name in matrices), None)
+    first = next((name for name in (lead, *named, *matrices) if name in matrices), "")
     families = (
-        [] if first is None else _families(matrices, first, first in (lead, *named), named, request)
+        _families(matrices, first, first in (lead, *named), named, request) if matrices else []
     )
-    if lead in scopes:
-        families = [scopes.pop(lead), *scopes.values(), *families]
-    else:
-        families += scopes.values()
-    hint = f" The file holds {_listing(usable)}." if len(usable) > 1 else ""
-    for name, runs in list(variables.items())[::-1]:
-        if isinstance(runs, Unusable) and "object" in runs.why:
-            hint = f"{hint.partition(' Variable ')[0]} Variable {quoted(name)} {runs.why}."
+    families = [*([scopes.pop(lead)] if lead in scopes else []), *families, *scopes.values()]
+    hints = [f" The file holds {_listing(usable)}."] if len(usable) > 1 else []
+    hints += [
+        f" Variable {quoted(name)} {runs.why}."
+        for name, runs in variables.items()
+        if isinstance(runs, Unusable) and " object " in runs.why
+    ]
     for table in families[0]:
-        table.hint = hint
+        table.hint = "".join(hints[:2])
     count = len(families[0])
     return [list(run) for run in zip(*(f for f in families if len(f) == count), strict=True)]
 
@@ -93,15 +89,10 @@ def _families(
     }
     owners = {name: _owner(name, runs, clocks) for name, runs in matrices.items()}
     own = owners[lead]
-    if own is None and not any(
-        owners[c] is None and _alongside(clocks[c], upright) for c in clocks
-    ):
-        fitting = (
-            owners[name]
-            for name in named
-            if name in matrices and _alongside(matrices[name], upright)
-        )
-        own = next(filter(None, fitting), None)
+    fit = {name for name in (*clocks, *named) if _alongside(matrices.get(name, []), upright)}
+    if own is None and all(owners[clock] for clock in fit & clocks.keys()):
+        # Without times of its own, it shares those of a struct whose fields are named with it.
+        own = next((owners[name] for name in named if name in fit and owners[name]), None)
     families = {lead: {lead: upright}}
     for name, runs in matrices.items():
         if name == lead:
@@ -119,16 +110,13 @@ def _families(
                 f"In {source}, {_listing({key: matrices[key] for key in (lead, name)})} differ in "
                 "their runs or time steps. Inputs may be one step shorter than states, no more."
             )
-    return [
-        [
-            _table(
-                _label(source, head, run, upright),
-                {name: runs[run] for name, runs in family.items()},
-            )
-            for run in range(len(upright))
-        ]
-        for head, family in families.items()
-    ]
+    return [list(_tables(source, head, family)) for head, family in families.items()]
+
+
+def _tables(source: str, head: str, family: dict[str, Any]) -> Iterator[Table]:
+    for run, matrices in enumerate(zip(*family.values(), strict=True)):
+        label = _label(source, head, run, family[head])
+        yield _table(label, dict(zip(family, matrices, strict=True)))
 
 
 def _owner(name: str, runs: list[Any], clocks: dict[str, Any]) -> str | None:
@@ -293,9 +281,9 @@ def _table(label: str, matrices: dict[str, Any]) -> Table:
     return table
 
 
-def _scope_table(label: str, name: str, scope: Scope) -> Table:
+def _scope_table(name: str, label: str, scope: Scope) -> Table:
     matrices = {f"{name}.{signal}".lstrip("."): values for signal, values in scope.signals.items()}
-    count = sum(values.shape[1] for values in matrices.values())
+    count = scope.shape[1]
     if scope.time is not None:
         clock = f"{name}.time".lstrip(".")
         matrices[f"{clock}(0)" if clock in matrices else clock] = scope.time[:, None]
