@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -23,6 +23,10 @@ _TIME = re.compile(
 _RUN = re.compile(
     r"(?i:(?:run|trial|episode|experiment|traj(?:ectory)?|track|batch)[ _]?(?:id|no)?|id)"
 )
+_SIGNAL = re.compile(
+    r"(?i)_?(?:signal|variable|channel|topic|tag|parameter|quantity|field)[ _]?(?:name)?"
+)
+_VALUE = re.compile(r"(?i)_?(?:values?|reading|data)")
 _TIMELIKE = re.compile(r"(?i)time|stamp|clock|tick|zeit|\bsec|[(\[/_ ][mµun]?s[)\]]?$")
 _SECONDS = re.compile(r"(.*[./_]|)secs?")
 
@@ -42,6 +46,23 @@ def _free(table: Table, taken: Collection[int]) -> list[tuple[int, str]]:
 
 def likely_run(table: Table, taken: Collection[int]) -> int | None:
     return next((index for index, name in _free(table, taken) if _RUN.fullmatch(name)), None)
+
+
+def signal_names(table: Table, chosen: Sequence[int], taken: Collection[int]) -> int | None:
+    """Return the column that says which signal each row holds, if they share one of values."""
+    if not any(_VALUE.fullmatch(table.names[index]) for index in chosen):
+        return None
+    return next((index for index, name in _free(table, taken) if _SIGNAL.fullmatch(name)), None)
+
+
+def second_time(table: Table, time: int, chosen: Sequence[int]) -> int | None:
+    """Return another column of times that stands between chosen ones, as in t1, x, t2, u."""
+    stem = re.sub(r"[\d\W_]", "", table.names[time])
+    for index, name in [] if table.nested else _free(table, [time, *chosen]):
+        alike = is_time_name(name) or (stem and re.sub(r"[\d\W_]", "", name) == stem)
+        if alike and time < min(chosen) < index < max(chosen):
+            return index
+    return None
 
 
 def likely_time(table: Table, taken: Collection[int]) -> int | None:

@@ -67,6 +67,7 @@ class Links:
                 )
             notes.left_out("row", "without a run label", unlabelled, table.place)
         self.kept: Mask = ~np.logical_or(*self._ends(unwanted))
+        self._warned = False
         self.periods: list[clock.Period] = []
         self.extremes: list[float] = []  # the shortest and the longest step that is kept
         for why, seams in table.hard_seams.items():
@@ -174,9 +175,23 @@ class Links:
         for column in self.stream.possible_clocks:
             steps = self.steps(column)
             if roles.advances(steps, loosely=roles.has_time_word(self.table.names[column.index])):
-                jumps = (steps < 0) | (steps > _JUMP * clock.find_period(steps))
-                if self._warn_of_steps(column, jumps & self.kept):
-                    return
+                jumps = steps > _JUMP * clock.find_period(steps)
+                if not self.stream.likely_time:  # beside one, it may time the parts of a test
+                    jumps |= steps < 0
+                self._warn_of_steps(column, jumps & self.kept)
+
+    def check_second_time(self) -> None:
+        first, second = self.stream.time or self.stream.likely_time, self.stream.second_time
+        if first and second and not second.fault and first.dated == second.dated:
+            apart = np.abs(first.values() - second.values())
+            if (off := apart > clock.TOLERANCE * clock.find_period(self.steps(first))).any():
+                self.notes.add(
+                    self.table.place(int(np.argmax(off))),
+                    f"{self.table.title(second.index)} has other times than "
+                    f"{self.table.title(first.index)}. The rows were used as they are: if it times "
+                    "the signals after it, give both in `time`.",
+                    warn=True,
+                )
 
     def check_likely_run(self) -> None:
         if column := self.stream.likely_run:
@@ -184,10 +199,11 @@ class Links:
             if odd.any() and len(column.labels) <= self.stream.count / 2:
                 self._warn(column, "run", f"changes {plural(int(odd.sum()), 'time')}", odd)
 
-    def _warn_of_steps(self, column: Column, odd: Mask) -> bool:
-        if count := int(odd.sum()):
+    def _warn_of_steps(self, column: Column, odd: Mask) -> None:
+        """One warning is enough, however many clocks a log has."""
+        if not self._warned and (count := int(odd.sum())):
             self._warn(column, "time", f"shows {plural(count, 'irregular step')}", odd)
-        return count > 0
+            self._warned = True
 
     def _warn(self, column: Column, argument: str, finding: str, odd: Mask) -> None:
         self.notes.add(

@@ -32,6 +32,7 @@ class Stream:
     likely_time: Column | None = None
     likely_run: Column | None = None
     possible_clocks: list[Column] = field(default_factory=list)
+    second_time: Column | None = None
 
     @property
     def unit(self) -> str:
@@ -94,7 +95,16 @@ class Marks:
         times = [s.time for s in found] + [first.likely_time]
         halves = [(time, *rest) for time in times if time and (rest := _half(table, time, taken))]
         wanted = [*times, run, first.likely_run, *first.possible_clocks, *(h[1] for h in halves)]
+        named = roles.signal_names(table, taken, used)
+        names = None if named is None else Column(named, "label")
+        wanted += [first.second_time, names]
         count = table.read([*(c for s in found for c in s.columns), *filter(None, wanted)])
+        if names and len(names.labels) > 1:
+            raise DDReachError(
+                f"{table.source} holds several signals in one column: {table.title(names.index)} "
+                f"names {some([quoted(name) for name in names.labels], 3)}. Give each a column of "
+                "its own, as pandas.pivot does. If they are runs, name that column in `run`."
+            )
         for time, half, unit in halves:
             if not (time.fault or half.fault):
                 time.fill(time.values() + unit * half.values())
@@ -155,9 +165,13 @@ class Marks:
                 stream.likely_run = Column(run, "label", needed=False)
             time = None if stream.time else roles.likely_time(table, used)
             # Times that were computed from a step cannot show a gap.
-            if not (stream.time or time is not None) or (table.computed and not self.times):
-                clocks = roles.possible_clocks(table, used)
+            if not stream.time or (table.computed and not self.times):
+                clocks = roles.possible_clocks(table, used if time is None else [*used, time])
                 stream.possible_clocks = [Column(i, "time", needed=False) for i in clocks]
+            own = stream.time.index if stream.time else time
+            chosen = [column.index for column in stream.columns]
+            if own is not None and (second := roles.second_time(table, own, chosen)) is not None:
+                stream.second_time = Column(second, "time", needed=False)
         elif not stream.time and lead.likely_time:
             time = next(iter(_namesakes(table, lead.table, lead.likely_time)), None)
             if time is None and table.nested:

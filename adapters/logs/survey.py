@@ -72,9 +72,13 @@ class Survey:
             and not (column.constant or column.counts or _NO_SIGNAL.fullmatch(column.name))
             and not self.is_among(column.key, taken)
         ]
-        inputs = [column.key for column in signals if _INPUT.fullmatch(column.name)]
+        inputs = [column.key for column in signals if _is_input(column.name)]
         states = [column.key for column in signals if column.key not in inputs]
         return (states, inputs) if states else (inputs, [])
+
+
+def _is_input(name: str) -> bool:
+    return any(map(_INPUT.fullmatch, [name, *words(name)[-1:]]))
 
 
 def survey(

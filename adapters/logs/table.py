@@ -209,7 +209,7 @@ def matching(key: str, names: Iterable[str], *, nested: bool) -> list[int]:
     """Return where names fit a key. The exact spelling goes first: t and T may both be there."""
     names, key = list(names), key.strip()
     # The sign before a header is no part of its first name, though ROS users know it as %time.
-    ways: list[Callable[[str], str]] = [str, folded, lambda name: folded(name).lstrip("#% ")]
+    ways: list[Callable[[str], str]] = [str, folded, lambda name: folded(name).lstrip("#%~ ")]
     for way in ways:
         if found := [place for place, name in enumerate(names) if name and way(name) == way(key)]:
             return found

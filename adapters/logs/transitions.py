@@ -23,6 +23,7 @@ def on_grid(
     for stream in dict.fromkeys(signal.stream for signal in (*states, *inputs)):
         links = Links(stream, sampling.notes)
         links.note_missing_times()
+        links.check_second_time()
         links.check_likely_run()
     return list(sampling.on_grid(states, inputs, period))
 
@@ -70,6 +71,7 @@ def at_samples(
     else:
         links.cut_at_missing(x, u)
     links.check_possible_clocks()
+    links.check_second_time()
     links.check_likely_run()
     if lead.count < 2:
         notes.add(lead.table.source, "was left out: it has fewer than two rows.", warn=True)

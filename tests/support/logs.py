@@ -1,5 +1,6 @@
 """A small log, and ways to save it and to check what was read."""
 
+import os
 import warnings
 
 import numpy as np
@@ -12,6 +13,12 @@ from ddreach_adapters import read_log
 NAMES = ["time", "T1", "T2", "Q"]
 ROWS = [[0.5 * k, 20.5 + 1.25 * k, 1020.25 + k * k, k % 3 + 0.5] for k in range(8)]
 TABLE = np.array(ROWS)
+
+ROUNDS = 30 if os.environ.get("HYPOTHESIS_PROFILE") == "long" else 1
+PIECES = [
+    *(bytes([byte]) for byte in b',;\t |"#%\n\r\0\xff.-e:019'),
+    *b"nan 1e308 -1e308 5e-324 inf 2024-01-02 12:30:00 time \xef\xbb\xbf \xc2\xb2 1,234".split(),
+]
 
 
 def lines(delimiter=",", form=str, header=True):
@@ -39,6 +46,17 @@ def cells(*runs):
     for index, run in enumerate(runs):
         array[index] = run
     return array
+
+
+def damaged(content, rng, *, in_place=False):
+    content = bytearray(content)
+    for _ in range(rng.choice([1, 1, 2, 5, 20])):
+        start = rng.randrange(len(content) + 1)
+        if in_place:
+            content[start : start + 1] = [rng.choice([0, 1, 5, 14, 127, 255, rng.randrange(256)])]
+        else:
+            content[start : start + rng.choice([0, 0, 1, 4, 30])] = rng.choice([b"", *PIECES])
+    return bytes(content[: rng.randrange(len(content) + 1)] if rng.random() < 0.1 else content)
 
 
 def read(log, states=("T1", "T2"), inputs="Q", time=None, *, warns=None, **options):

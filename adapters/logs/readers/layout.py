@@ -232,6 +232,8 @@ def _as_header(cells: list[str], layout: Layout, splits: Splits, *, forced: bool
     longest = max(map(len, layout.body))
     for way in splits(cells):
         names = trimmed(way)
+        if len(names) > longest and all("=" in name for name in names[layout.numeric[-1] + 1 :]):
+            names = names[: layout.numeric[-1] + 1]  # the rest are settings: "tInc = 1e-5"
         if is_comment(cells) and not forced and all(map(is_value, names)):
             continue
         if layout.numeric[-1] < len(names) <= longest:

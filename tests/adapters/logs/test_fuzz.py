@@ -1,7 +1,6 @@
 """Whatever a file holds, only transitions or a refusal may come out."""
 
 import io
-import os
 import random
 import zipfile
 from contextlib import suppress
@@ -13,15 +12,10 @@ from scipy.io import savemat
 
 import ddreach as dd
 from ddreach_adapters import read_log
-from support.logs import NAMES, TABLE, lines, save
+from support.logs import NAMES, ROUNDS, TABLE, damaged, lines, save
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
-ROUNDS = 30 if os.environ.get("HYPOTHESIS_PROFILE") == "long" else 1
-PIECES = [
-    *(bytes([byte]) for byte in b',;\t |"#%\n\r\0\xff.-e:019'),
-    *b"nan 1e308 -1e308 5e-324 inf 2024-01-02 12:30:00 time \xef\xbb\xbf \xc2\xb2 1,234".split(),
-]
 OPTIONS = [{}] * 6 + [
     {"transpose": True},
     {"header_line": 0},
@@ -30,17 +24,6 @@ OPTIONS = [{}] * 6 + [
     {"delimiter": "blanks"},
     {"encoding": "utf-16"},
 ]
-
-
-def damaged(content, rng, *, in_place=False):
-    content = bytearray(content)
-    for _ in range(rng.choice([1, 1, 2, 5, 20])):
-        start = rng.randrange(len(content) + 1)
-        if in_place:
-            content[start : start + 1] = [rng.choice([0, 1, 5, 14, 127, 255, rng.randrange(256)])]
-        else:
-            content[start : start + rng.choice([0, 0, 1, 4, 30])] = rng.choice([b"", *PIECES])
-    return bytes(content[: rng.randrange(len(content) + 1)] if rng.random() < 0.1 else content)
 
 
 def attempt(path, rng):

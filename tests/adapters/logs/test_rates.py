@@ -1,5 +1,7 @@
 """Signals with their own time stamps."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -213,3 +215,42 @@ def test_the_command_keeps_the_period_and_the_format(tmp_path):
     assert main(["inspect", str(path), *flags]) == 0
     assert 'period = 5.0\ntime_format = "%Hh%Mm%S"' in starter.read_text(encoding="utf-8")
     assert main(["reach", str(starter)]) == 0
+
+
+@pytest.mark.parametrize(
+    ("jitter", "bound", "basis"),
+    [(0, "", "guaranteed"), (0.2, "", "empirical"), (0.2, "0.01", "guaranteed")],
+)
+def test_interpolated_states_give_no_guarantee_without_a_bound(
+    tmp_path, capsys, jitter, bound, basis
+):
+    """A simulated lag, whose input changes once a second, is logged ten times as fast."""
+    rng = np.random.default_rng(0)
+    k = np.arange(601)
+    times, inputs = (k + jitter * rng.uniform(-1, 1, 601) * (k > 0)) / 10, rng.uniform(-1, 1, 61)
+    starts = [0.0]
+    for u in inputs:
+        starts.append(u + (starts[-1] - u) * np.exp(-0.2))
+    step = times.astype(int)
+    x = inputs[step] + (np.array(starts)[step] - inputs[step]) * np.exp(-0.2 * (times - step))
+    frame(times, x=x).to_csv(tmp_path / "x.csv", index=False)
+    frame(np.arange(61), u=inputs).to_csv(tmp_path / "u.csv", index=False)
+    errors = f"measurement_noise = {{ lower = [-{bound}], upper = [{bound}] }}" if bound else ""
+    problem = f"""
+        reach = {{ initial = [0], inputs = {{ lower = [-1], upper = [1] }}, steps = 3 }}
+        unsafe = {{ lower = [5], upper = [9] }}
+        [data]
+        files = "x.csv"
+        input_files = "u.csv"
+        states = "x"
+        inputs = "u"
+        time = "t"
+        period = 1
+        [model]
+        noise = {{ lower = [-0.01], upper = [0.01] }}
+        {errors}
+    """
+    main(["verify", str(save(tmp_path, problem, "p.toml")), "--json"])
+    report = json.loads(capsys.readouterr().out)
+    assert (report["verdict"], report["basis"]) == ("safe", basis)
+    assert ("interpolated linearly" if jitter else "picked") in " ".join(report["assumptions"])

@@ -56,3 +56,25 @@ def test_points_that_may_group_thousands(tmp_path):
 def test_states_without_a_name_say_their_column(tmp_path):
     data = read(save(tmp_path, lines(header=False)), [2, 1], 3)
     assert "x1 is column 2, x2 is column 1" in " ".join(data.notes)
+
+
+def test_signals_in_one_column_are_no_runs(tmp_path):
+    rows = [f"{k % 4},{['level', 'valve'][k // 4]},{k * k}" for k in range(8)]
+    log = save(tmp_path, ["time,variable,value", *rows])
+    for time in ("time", None):
+        refused("several signals in one column.*'level', 'valve'", log, "value", None, time)
+    assert read(log, "value", None, "time", run="variable").run_lengths.tolist() == [3, 3]
+
+
+def test_a_sound_clock_does_not_hide_the_gap_in_another(tmp_path):
+    rows = [f"{k},{k % 7},{k + 9 * (k > 20)},{k * k}" for k in range(30)]
+    log = save(tmp_path, ["Time,Step Time,Clk,x", *rows])
+    read(log, "x", None, warns="line 23: column 'Clk' looks like the time")
+    assert read(log, "x", None, "Time").notes == ()
+
+
+@pytest.mark.parametrize(("header", "time"), [("t1,x,t2,u", "t1"), ("Time,x,Time,u", None)])
+def test_a_second_column_of_times_is_pointed_out(tmp_path, header, time):
+    for pace, warns in ((1, None), (2, "give both in `time`")):
+        rows = [f"{k},{k * k},{pace * k},{k % 3}" for k in range(9)]
+        read(save(tmp_path, [header, *rows]), "x", "u", time, warns=warns)

@@ -67,6 +67,7 @@ SAME = {
         "Sequence,Volt,Volt,Volt,-1e-3,1e-5",
     ]
     + [f"{line}," for line in BODY],
+    "settings beside the names": [f"{HEADER},t0 = -6e-3, tInc = 1e-5", *BODY],
     "no last input": [*CLEAN[:-1], CLEAN[-1].rpartition(",")[0] + ","],
 }
 

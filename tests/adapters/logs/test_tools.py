@@ -1,9 +1,11 @@
 """The formats of MATLAB, Simulink, Octave, LabVIEW, PX4 and others, as their tools lay them out."""
 
 import json
+import random
 import struct
 import sys
 import zlib
+from contextlib import suppress
 
 import h5py
 import numpy as np
@@ -16,9 +18,23 @@ from nptdms import ChannelObject, TdmsWriter
 from pyarrow import feather, parquet
 from pyulog import ULog
 
+import ddreach as dd
+from ddreach_adapters import read_log
 from ddreach_adapters.cli import main
 from support import shared
-from support.logs import NAMES, TABLE, assert_steps, cells, mat, pairs, read, refused, save
+from support.logs import (
+    NAMES,
+    ROUNDS,
+    TABLE,
+    assert_steps,
+    cells,
+    damaged,
+    mat,
+    pairs,
+    read,
+    refused,
+    save,
+)
 
 X, U, T = TABLE[:, 1:3], TABLE[:, 3], TABLE[:, 0]
 COLUMNS = dict(zip(NAMES, TABLE.T.copy(), strict=True))
@@ -232,6 +248,18 @@ def test_a_missing_reader_is_named(tmp_path, monkeypatch, form):
     refused(f"pip install {module.partition('.')[0]}", path, states, inputs)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("form", FILES)
+def test_a_damaged_file_gives_transitions_or_a_refusal(tmp_path, capfd, form):
+    write, states, inputs, _ = FILES[form]
+    content, rng = write(tmp_path).read_bytes(), random.Random(0)
+    for _ in range(15 * ROUNDS):
+        path = save(tmp_path, damaged(content, rng, in_place=True), "damaged")
+        with suppress(dd.DDReachError):
+            assert np.isfinite(read_log(path, states, inputs).x).all()
+    assert capfd.readouterr() == ("", "")
+
+
 @pytest.mark.parametrize("write", [mat, mat73])
 def test_the_signals_of_a_scope_are_never_runs(tmp_path, write):
     path = write(tmp_path, scope=scope(T, level=X[:, 0], flow=X[:, 1], valve=U), tout=T)
@@ -409,7 +437,7 @@ def test_polars_and_arrow_tables(tmp_path):
         assert_steps(read(frame, time="time"))
     zoned = pl.from_arrow(table).with_columns(pl.col("when").dt.replace_time_zone("Asia/Tokyo"))
     assert_steps(read(zoned, time="when", run="id", warns="gap"), [0, 1, 2, 4, 5, 6])
-    assert_steps(read([table[:3], table[3:]]), [0, 1, 3, 4, 5, 6])
+    assert_steps(read([table[:3], table[3:]], time="time"), [0, 1, 3, 4, 5, 6])
     holed = pl.DataFrame({"x": [1, 2, None, 4, 5], "on": [True, False, None, True, None]})
     assert read(holed, "x", "on", warns="missing").u.tolist() == [[1], [1]]
     nested = pa.table({"state": X.tolist(), "cmd": [{"Q": u} for u in U], "tags": [[1], []] * 4})
