@@ -49,7 +49,10 @@ def _table(mdf: Any, number: int, request: Request) -> Table:
             if index == master:
                 return mdf.get_master(number)
             signal = mdf.get(group=number, index=index, raw=True, ignore_invalidation_bits=True)
-            values = signal.physical(ignore_value2text_conversions=True).samples
+            values = signal.physical().samples
+        # Among numbers, a code with a text such as "not available" has become NaN.
+        if values.dtype.kind in "SUO":
+            values = signal.samples
         if values.ndim > 1 or values.dtype.names:
             return np.full(len(values), "an array", dtype=object)
         if signal.invalidation_bits is not None and values.dtype.kind in "biuf":
