@@ -15,13 +15,17 @@ from .tree import Unusable, as_cells, as_structs, flattened, require_fit, requir
 from .variables import as_runs
 
 _START = re.compile(r"^[#%] name: (.*)\n[#%] type: (?:global )?(.*)\n", re.MULTILINE)
+# The comments above a plain table may have a name and a type too, but not one of Octave's.
+_MARK = re.compile(
+    rb"name:.*\s+.{0,12}type:\W+(?:\w+[ _]){0,3}"
+    rb"(?:matrix|scalar|cell|struct|range|string|bool|handle)\W*[\r\n]"
+)
 _KEYWORD = re.compile(r"\s*[#%] (\w+):? *(\d+) *\n")
 _NUMERIC = re.compile(r"(?:float |u?int\d+ |bool |null_)?(?:matrix|scalar)|bool")
 
 
 def recognises(request: Request) -> bool:
-    start = request.head[:2000].replace(b"\0", b"")
-    return bool(re.match(rb"\W*(?:Created by .*\s+)?[#%] name: .*\s+[#%] type: ", start))
+    return bool(_MARK.search(request.head[:2000].replace(b"\0", b"")))
 
 
 def runs(request: Request) -> list[Run]:
@@ -33,8 +37,14 @@ def runs(request: Request) -> list[Run]:
         tree = {}
         while pile:
             name, tree[name] = _next(pile, request.source)
+        if len(tree) == 1 and getattr(tree[name], "ndim", 0) == 2 and _by_number(request):
+            tree = {"": tree[name]}  # as in any other text, such columns have no names
         variables = flattened(tree, stack=request.options.transpose is not None)
     return as_runs(variables, request)
+
+
+def _by_number(request: Request) -> bool:
+    return bool(request.keys) and all(str(key).isdecimal() for key in request.keys)
 
 
 def _next(pile: list[tuple[str, str, str]], source: str) -> tuple[str, Any]:

@@ -29,6 +29,7 @@ from support.logs import (
     assert_steps,
     cells,
     damaged,
+    lines,
     mat,
     pairs,
     read,
@@ -323,6 +324,14 @@ def test_octave_text(tmp_path):
     refused("has 14 of its 16 numbers", save(tmp_path, path.read_bytes()[:-19]), "X", None)
 
 
+def test_one_matrix_of_octave_is_a_plain_table(tmp_path):
+    head = ["# name: X", "# type: matrix", "# rows: 8", "# columns: 4"]
+    data = read(save(tmp_path, head + lines(" ", header=False)), [1, 2], 3)
+    assert_steps(data)
+    assert data.state_names == ("x1", "x2")
+    assert_steps(read(save(tmp_path, ["# name: rig", "# type: step test", *lines()])))
+
+
 def test_octave_may_overstate_the_size_of_a_text(tmp_path):
     text = struct.pack("<10I", 14, 52, 6, 8, 4, 1, 5, 8, 2, 2) + b"\1\0\3\0two\0\x10\0\4\0acbd"
     packed = zlib.compress(text)
@@ -398,6 +407,10 @@ def test_mdf_groups_and_conversions(tmp_path, version):
 
 
 def test_mdf_invalid_samples_and_formulas(tmp_path):
+    scale = {"val_0": 255, "text_0": "not available", "default_addr": {"a": 0.5, "b": -40}}
+    coded = Signal(
+        np.array([0, 10, 255, 30, 40, 255, 255, 255], "u1"), T, name="oil", conversion=scale
+    )
     holed = Signal(X[:, 0], T, name="T1", invalidation_bits=np.arange(8) == 3)
     texts = {"val_0": 0, "text_0": "off", "val_1": 1, "text_1": "on"}
     others = [
@@ -406,7 +419,8 @@ def test_mdf_invalid_samples_and_formulas(tmp_path):
         Signal(np.arange(8) % 2, T, name="switch", conversion=texts),
         Signal(U, T, name="code", conversion={"formula": "X.real"}),
     ]
-    path = mdf(tmp_path, [holed, *others])
+    path = mdf(tmp_path, [holed, coded, *others])
+    assert pairs(read(path, "oil", None, warns="missing")) == [(-40, -35), (-25, -20)]
     assert_steps(read(path, warns="missing value"), [0, 1, 4, 5, 6])
     assert pairs(read(path, "switch", None))[:2] == [(0, 1), (1, 0)]
     refused("is never run", path, "code", None)
