@@ -11,7 +11,7 @@ from .errors import (
     TooLargeError,
 )
 from .identification import estimate_noise
-from .models import Model, fit_linear, fit_lipschitz, fit_polynomial, known_linear
+from .models import Model, fit_calibrated, fit_linear, fit_lipschitz, fit_polynomial, known_linear
 from .reachability import (
     Controller,
     Induction,
@@ -53,6 +53,7 @@ __all__ = [
     "Zonotope",
     "check",
     "estimate_noise",
+    "fit_calibrated",
     "fit_linear",
     "fit_lipschitz",
     "fit_polynomial",

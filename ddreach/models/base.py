@@ -81,8 +81,8 @@ def require_enclosure(model: Model, purpose: str) -> None:
     if type(model).enclose is Model.enclose:
         raise DDReachError(
             f"{purpose} needs to know how a successor depends on the state and the input, and "
-            f"{type(model).__name__} has no `enclose` that tells it. Write one, or use a linear, "
-            "polynomial or Lipschitz model."
+            f"{type(model).__name__} has no `enclose` that tells it. Use a linear, polynomial "
+            "or Lipschitz model, or write that method for a model of your own."
         )
 
 

@@ -36,6 +36,10 @@ class DataRegion:
         size = len(self._names)
         return self._lower[:size].copy(), self._upper[:size].copy()
 
+    def spans(self, count: int) -> Array:
+        """Return the width of the range of the first few."""
+        return (self._upper - self._lower)[:count]
+
     def departure(self, joint: Zonotope) -> str | None:
         """Say how a set of states, or of states and inputs, leaves the region; None if not."""
         axes = self._axes if joint.dim == len(self._names) else np.eye(joint.dim)

@@ -9,7 +9,7 @@ from .linearize import Linearization, linearize
 from .loop import Loop, Moment
 from .reach_sets import ReachSets, Trace, as_reach_sets, bounds_table, index_of, step_numbers
 from .response import Response
-from .validation import Validation, validate
+from .validation import Exit, Validation, Window, judge_tubes, validate
 from .walk import (
     DEFAULT_ORDER,
     Inputs,
@@ -24,6 +24,7 @@ from .walk import (
 __all__ = [
     "DEFAULT_ORDER",
     "Controller",
+    "Exit",
     "Feedback",
     "Induction",
     "Inputs",
@@ -34,6 +35,7 @@ __all__ = [
     "Response",
     "Trace",
     "Validation",
+    "Window",
     "as_order",
     "as_reach_sets",
     "as_steps",
@@ -43,6 +45,7 @@ __all__ = [
     "first_proof",
     "index_of",
     "inputs_by_step",
+    "judge_tubes",
     "linearize",
     "loop_inputs",
     "reach",

@@ -10,6 +10,7 @@ from .feedback import point, rows
 from .induction import Induction
 from .loop import Loop, Moment
 from .reach_sets import ReachSets, Trace
+from .too_wide import width_warnings
 
 
 def collected(
@@ -40,7 +41,9 @@ def collected(
             "The same dynamics hold outside the region that the data cover, which the sets leave "
             f"at step {left}: {how}."
         )
-    warnings = list(model.warnings) if isinstance(model, FittedModel) else []
+    warnings = []
+    if isinstance(model, FittedModel):
+        warnings += [*model.warnings, *width_warnings(model, sets, model.data_region.spans(n))]
     warnings += feedback.warnings if feedback else ()
     if no_proof is not None:
         warnings.append(f"Nothing is proved beyond step {steps}. {no_proof}")

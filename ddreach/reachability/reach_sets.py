@@ -13,7 +13,7 @@ from ..errors import DDReachError
 from ..models import Model
 from ..sets import Basis, Enclosure, Zonotope, weakest
 from ..text import Printed, aligned, outwards, printable, wrapped
-from ..trajectories import as_names
+from ..trajectories import Trajectories, as_names
 from .controller import Controller
 from .feedback import Feedback
 from .induction import Induction
@@ -26,6 +26,9 @@ class Trace:
 
     Under ``feedback``, ``inputs`` are what the controller applies. Each step, the last one too,
     then has a set of v in ``added``, and the controller's ``responses``.
+
+    A calibrated model leaves the ``history`` that it started from, and each step's ``widths`` by
+    cause.
     """
 
     model: Model | None = None
@@ -35,6 +38,8 @@ class Trace:
     feedback: Feedback | None = None
     added: tuple[Zonotope, ...] = ()
     responses: tuple[Response, ...] = ()
+    history: Trajectories | None = None
+    widths: tuple[dict[str, Array], ...] = ()
 
     def until(self, last: int) -> Trace:
         """Return the trace of steps 0 to ``last``."""
@@ -46,6 +51,7 @@ class Trace:
             leaves_data_at=left if left is not None and left <= last else None,
             added=self.added[: last + 1],
             responses=self.responses[: last + 1],
+            widths=self.widths[: last + 1],
         )
 
 

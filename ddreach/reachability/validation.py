@@ -3,17 +3,49 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, KeepsFrozen, as_count, frozen
+from ..arrays import Array, Indices, KeepsFrozen, Mask, as_count, frozen, positive
 from ..errors import DDReachError, SetOverflowError
-from ..models import Model, as_model
+from ..models import CalibratedModel, Model, as_model
 from ..progress import counted, display
 from ..sets import Zonotope
 from ..text import listed, plural
 from ..trajectories import Trajectories, as_trajectories
 from .walk import reach
+
+# A calibrated tube fails if chance would give so many misses less often than this.
+_SIGNIFICANCE = 0.051
+
+_EXAMPLES = 8
+
+
+class Exit(NamedTuple):
+    """A logged sample outside its set: the first of the window that starts at transition ``start``.
+
+    ``state`` is None if the sets overflowed, or if only the combination of the states is outside.
+    """
+
+    place: str
+    start: int
+    step: int
+    state: str | None
+    value: float
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True, eq=False)
+class Window(KeepsFrozen):
+    """The bounds predicted from transition ``start``, and what was logged. Both begin at step 1."""
+
+    start: int
+    lower: Array
+    upper: Array
+    logged: Array
+    inside: bool
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,13 +53,20 @@ class Validation(KeepsFrozen):
     """``coverage`` is the share of the ``windows`` that stayed inside at all their ``steps``.
 
     Huge sets cover everything, so read it beside ``widths``: the mean width of the last set, for
-    each state. A window whose sets overflow is not covered.
+    each state. A window whose sets overflow is not covered. ``exits`` says where the machine left
+    its sets, each sample once, and ``examples`` holds a few windows to draw.
+
+    A model has ``passed`` if no window left its sets. A calibrated one may also miss as many as
+    its coverage and chance explain.
     """
 
     coverage: float
     widths: Array
     windows: int
     steps: int
+    passed: bool = True
+    exits: tuple[Exit, ...] = ()
+    examples: tuple[Window, ...] = ()
 
     def __repr__(self) -> str:
         inside = round(self.coverage * self.windows)
@@ -42,8 +81,8 @@ def validate(
 ) -> Validation:
     """Predict windows of ``steps`` transitions from their first state and their logged inputs.
 
-    Windows overlap and never cross the end of a run. Of more than ``max_windows``, an evenly
-    spaced choice is used; None uses all.
+    Windows overlap and never cross the end of a run. A calibrated model gets the history before
+    each. Of more than ``max_windows``, an evenly spaced choice is used; None uses all.
     """
     model, data = as_model(model), as_trajectories(other_data, "other_data")
     steps = as_count(steps, "steps", 1)
@@ -52,33 +91,123 @@ def validate(
             f"`other_data` must have the model's {plural(model.state_dim, 'state')} and "
             f"{plural(model.input_dim, 'input')}, not {data.state_dim} and {data.input_dim}."
         )
-    ends = np.repeat(np.cumsum(data.run_lengths), data.run_lengths)
-    starts = np.flatnonzero(np.arange(len(data)) + steps <= ends)
-    if not len(starts):
-        raise DDReachError(
-            f"`other_data` holds no window of {steps} steps: its longest run has "
-            f"{data.run_lengths.max()}. Use fewer `steps`."
-        )
-    if max_windows is not None and len(starts) > as_count(max_windows, "max_windows", 1):
-        starts = starts[np.linspace(0, len(starts) - 1, max_windows).round().astype(int)]
+    if isinstance(model, CalibratedModel):
+        model.require_horizon(steps)
+        model.require_signals(data, "other_data")
+        starts = _starts(data, model.memory, steps, max_windows)
+        return judge_tubes(model, data, starts, *model.bounds_on(data, starts, steps))
+
+    starts = _starts(data, 0, steps, max_windows)
     windows = counted(len(starts), "Validating")
     silence = display.set(None)
     try:
-        inside, widths = zip(
-            *(_window(model, data, starts[i], steps) for i in windows), strict=True
-        )
+        found = [_window(model, data, starts[i], steps) for i in windows]
     finally:
         display.reset(silence)
-    return Validation(float(np.mean(inside)), frozen(np.mean(widths, axis=0)), len(starts), steps)
+    lower, upper, inside, widths = map(np.array, zip(*found, strict=True))
+    return _summary(data, starts, lower, upper, inside, widths, passed=bool(inside.all()))
 
 
-def _window(model: Model, data: Trajectories, start: int, steps: int) -> tuple[bool, Array]:
+def judge_tubes(
+    model: CalibratedModel, data: Trajectories, starts: Indices, lower: Array, upper: Array
+) -> Validation:
+    """Compare the tubes of the windows from these transitions, in rising order, with the log."""
+    from scipy.special import betainc
+
+    steps = lower.shape[1]
+    logged = data.x_next[starts[:, None] + np.arange(steps)]
+    inside: Mask = np.asarray(((lower <= logged) & (logged <= upper)).all(axis=2))
+    # Overlapping windows count for the steps that they add.
+    independent = 1 + np.minimum(np.diff(starts) / steps, 1).sum()
+    missed = independent * (1 - inside.all(axis=1).mean())
+    chance = betainc(missed, independent - missed + 1, 1 - model.coverage) if missed else 1.0
+    widths = np.nan_to_num(upper[:, -1] - lower[:, -1], nan=np.inf, posinf=np.inf)
+    return _summary(data, starts, lower, upper, inside, widths, bool(chance > _SIGNIFICANCE))
+
+
+def _starts(data: Trajectories, memory: int, steps: int, most: int | None) -> Indices:
+    lengths, transitions = data.run_lengths, np.arange(len(data))
+    ends = np.repeat(np.cumsum(lengths), lengths)
+    after, before = ends - transitions, transitions - (ends - np.repeat(lengths, lengths))
+    starts = np.flatnonzero((after >= steps) & (before >= memory))
+    if not len(starts):
+        history = f" after a history of {memory}" if memory else ""
+        raise DDReachError(
+            f"`other_data` holds no window of {steps} steps{history}: its longest run has "
+            f"{lengths.max()}. Use fewer `steps`."
+        )
+    if most is not None and len(starts) > as_count(most, "max_windows", 1):
+        return starts[np.linspace(0, len(starts) - 1, most).round().astype(int)]
+    return starts
+
+
+def _window(
+    model: Model, data: Trajectories, start: int, steps: int
+) -> tuple[Array, Array, Mask, Array]:
+    """Return the bounds on the logged states, whether each step is inside, and the last width."""
     errors = getattr(model, "measurement_noise", None) or Zonotope(np.zeros(data.state_dim))
     inputs = data.u[start : start + steps] if data.input_dim else None
+    endless = np.full((steps, data.state_dim), np.inf)
     try:
         sets = reach(model, -errors + data.x[start], inputs, steps)
     except SetOverflowError:
-        return False, np.full(data.state_dim, np.inf)
-    lower, upper = sets[-1].bounds()
-    later = zip(sets[1:], data.x_next[start:], strict=False)
-    return all((predicted + errors).contains(logged) for predicted, logged in later), upper - lower
+        return -endless, endless, np.zeros(steps, dtype=bool), endless[0]
+    inside = np.ones(steps, dtype=bool)
+    for step, (predicted, logged) in enumerate(zip(sets[1:], data.x_next[start:], strict=False)):
+        if not (predicted + errors).contains(logged):
+            inside[step] = False
+            break
+    (lower, upper), (below, above) = sets.bounds(), errors.bounds()
+    return lower[1:] + below, upper[1:] + above, inside, upper[-1] - lower[-1]
+
+
+def _summary(
+    data: Trajectories,
+    starts: Indices,
+    lower: Array,
+    upper: Array,
+    inside: Mask,
+    widths: Array,
+    passed: bool,
+) -> Validation:
+    steps, covered = inside.shape[1], np.asarray(inside.all(axis=1))
+    exits: dict[int, Exit] = {}
+    for window in np.flatnonzero(~covered):
+        start, step = int(starts[window]), int(inside[window].argmin())
+        if start + step not in exits:
+            exits[start + step] = _exit(data, start, step, lower[window, step], upper[window, step])
+
+    examples = []
+    for shown in _spread_out(starts, steps, covered):
+        start = int(starts[shown])
+        arrays = lower[shown], upper[shown], data.x_next[start : start + steps]
+        low, high, logged = (frozen(array.copy()) for array in arrays)
+        examples.append(Window(start, low, high, logged, bool(covered[shown])))
+    return Validation(
+        float(covered.mean()),
+        frozen(widths.mean(axis=0)),
+        len(starts),
+        steps,
+        passed,
+        tuple(exits[sample] for sample in sorted(exits)),
+        tuple(examples),
+    )
+
+
+def _exit(data: Trajectories, start: int, step: int, lower: Array, upper: Array) -> Exit:
+    logged, place = data.x_next[start + step], data.provenance.place(start + step, after=True)
+    if np.isfinite([lower, upper]).all():
+        beyond = np.maximum(lower - logged, logged - upper) / positive(upper - lower)
+        if beyond[i := int(beyond.argmax())] > 0:
+            numbers = map(float, (logged[i], lower[i], upper[i]))
+            return Exit(place, start, step + 1, data.state_names[i], *numbers)
+    return Exit(place, start, step + 1, None, np.nan, np.nan, np.nan)
+
+
+def _spread_out(starts: Indices, steps: int, covered: Mask) -> list[int]:
+    """Choose a few windows that share no step, with one that was missed if there is any."""
+    chosen = np.flatnonzero(~covered)[:1].tolist()
+    for window in np.linspace(0, len(starts) - 1, _EXAMPLES).round().astype(int).tolist():
+        if len(chosen) < _EXAMPLES and (np.abs(starts[chosen] - starts[window]) >= steps).all():
+            chosen.append(window)
+    return sorted(chosen)

@@ -12,14 +12,16 @@ from numpy.typing import ArrayLike
 from ..arrays import as_array, as_count, as_number, shape_error
 from ..errors import DDReachError, SetOverflowError
 from ..limits import MAX_STEPS, require_at_most, require_memory
-from ..models import Model, as_input, as_model
+from ..models import CalibratedModel, Model, as_input, as_model
 from ..progress import counted
 from ..sets import Zonotope, as_zonotope
+from ..trajectories import Trajectories
 from .collect import collected
 from .controller import Controller
 from .for_ever import for_ever
 from .loop import Loop
 from .reach_sets import ReachSets
+from .tubes import tube_sets
 
 Inputs = Zonotope | Sequence[Zonotope | None] | ArrayLike | None
 
@@ -28,7 +30,7 @@ DEFAULT_ORDER = 100
 
 def reach(
     model: Model,
-    initial: Zonotope | ArrayLike,
+    initial: Zonotope | Trajectories | ArrayLike,
     inputs: Inputs,
     steps: int | float,
     max_order: float | None = DEFAULT_ORDER,
@@ -42,6 +44,9 @@ def reach(
     Girard's method; None never reduces. Sets that outgrow floating point raise
     ``SetOverflowError``.
 
+    ``initial`` may be a history, whose last state is step 0. A calibrated model also uses the
+    transitions before that, and gives a wider tube without them.
+
     With a ``controller``, ``inputs`` is what is added to its command, and may be None.
 
     With ``steps=math.inf``, every later state lies in one of ``sets[sets.repeats_from:]``. If no
@@ -54,6 +59,13 @@ def reach(
     """
     model, steps = as_model(model), as_steps(steps)
     order = as_order(max_order)
+    if isinstance(model, CalibratedModel):
+        if controller is not None:
+            raise DDReachError("A calibrated model takes no `controller`.")
+        model.require_horizon(steps)
+        return tube_sets(model, initial, inputs_by_step(inputs, int(steps), model.input_dim), order)
+    if isinstance(initial, Trajectories):
+        initial = initial.x_next[-1]
     loop = Loop(model, controller, order)
     start = loop.start(as_zonotope(initial, "initial", model.state_dim))
     given = loop_inputs(inputs, steps, model.input_dim, controlled=controller is not None)

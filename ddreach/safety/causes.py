@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array, frozen, positive
-from ..models import FittedModel
+from ..models import CalibratedModel, FittedModel
 from ..reachability import ReachSets
 
 _ADVICE = {
@@ -16,6 +16,12 @@ _ADVICE = {
     "model": "Most of the width comes from what the data leave open about the model: record more "
     "runs, near these states and with varied inputs, or tighten the noise bound.",
     "reduction": "Most of the width comes from order reduction: raise `max_order`.",
+}
+_CALIBRATED_ADVICE = {
+    "prediction error": "Most of the width comes from the error of the prediction on held-out "
+    "data: use fewer steps or a lower `coverage`, or record a longer and more varied log.",
+    "curvature": "Most of the width comes from enclosing the predictor's curves over a set: check "
+    "the inputs and the start in parts, or set `degree` to 1.",
 }
 _CONTROLLER_ADVICE = {
     "sensor": "Most of the width comes from the controller's sensor error: lower its gains, or "
@@ -33,6 +39,8 @@ def width_shares(sets: ReachSets, step: int) -> dict[str, Array] | None:
     Each source is carried to that step by the slopes of the steps between, and what remains of
     the width is the loss by order reduction.
     """
+    if sets.trace.widths:
+        return _shares(sets.trace.widths[step])
     if sets.model is None or len(sets.trace.enclosures) < step:
         return None
     n, feedback = sets.dim, sets.trace.feedback
@@ -75,6 +83,10 @@ def width_shares(sets: ReachSets, step: int) -> dict[str, Array] | None:
             parts["reference"] = np.abs(constant).sum(axis=1)
         radii = np.abs(sets[step].generators).sum(axis=1)
         parts["reduction"] = np.maximum(radii - sum(parts.values()), 0)
+    return _shares(parts)
+
+
+def _shares(parts: dict[str, Array]) -> dict[str, Array] | None:
     total = np.sum(list(parts.values()), axis=0)
     if not np.isfinite(total).all():
         return None
@@ -90,16 +102,35 @@ def advice(sets: ReachSets, step: int, shares: dict[str, Array] | None) -> tuple
         cause = max(means, key=means.__getitem__)
         if means[cause] > 0:
             most = "Most" if means[cause] > 0.5 else "The largest part"
-            sentences.append((_ADVICE | _CONTROLLER_ADVICE)[cause].replace("Most", most))
+            sentences.append(
+                (_ADVICE | _CALIBRATED_ADVICE | _CONTROLLER_ADVICE)[cause].replace("Most", most)
+            )
             if cause == "model" and isinstance(sets.model, FittedModel):
                 sentences += sets.model.hints
-    if sets.leaves_data_at is not None:
+    model = sets.model
+    if isinstance(model, CalibratedModel) and model.memory and sets.trace.history is None:
+        sentences.append("Start from a history: without one, the tube must cover every past.")
+    elif isinstance(model, FittedModel) and model.basis == "empirical":
+        sentences.append(
+            'A calibrated model (kind = "calibrated", or fit_calibrated) is usually far narrower '
+            "on a measured log than an estimated noise bound."
+        )
+    # Sets that leave the data by their sheer width would not be helped by more.
+    if sets.leaves_data_at is not None and not _outgrown(sets):
         sentences.append(
             f"The sets leave the region that the data cover at step {sets.leaves_data_at}, so the "
             "model is extrapolated. Record data there."
         )
-    elif isinstance(sets.model, FittedModel):
+    elif sets.leaves_data_at is None and isinstance(model, FittedModel):
         sentences.append(
             "Data from elsewhere are not needed: the sets stay within what the data cover."
         )
     return tuple(sentences)
+
+
+def _outgrown(sets: ReachSets) -> bool:
+    """Tell whether the sets start within the data, and become wider than their whole range."""
+    if not isinstance(sets.model, FittedModel) or sets.leaves_data_at == 0:
+        return False
+    lower, upper = sets.bounds()
+    return bool((upper - lower > sets.model.data_region.spans(sets.dim)).any())

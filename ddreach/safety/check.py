@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import as_flag, frozen
 from ..errors import DDReachError
+from ..models import CalibratedModel
 from ..progress import counted
 from ..reachability import ReachSets, as_reach_sets
 from ..sets import Zonotope, as_regions, weakest
@@ -35,7 +36,7 @@ def check(
     Each argument is one set or a list: a Polyhedron, a Zonotope, a Region (for a union, some
     states or some steps), or a set of another library that has a converter. Touching is not safe.
     Where the proof fails for a linear model, a counterexample is sought, unless ``search`` is
-    false.
+    false. For a calibrated model that is a start and a plan whose best prediction is not safe.
 
     Under a controller, the ``dims`` of a Region count through ``sets.signal_names``, so that it
     can be on inputs and the reference. Sets for all time are safe only with their proof.
@@ -92,6 +93,7 @@ def check(
         signal_names=sets.signal_names,
         proof=sets.proof,
         no_proof=sets.no_proof,
+        meaning=sets.model.meaning if isinstance(sets.model, CalibratedModel) else None,
     )
 
 

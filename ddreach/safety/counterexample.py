@@ -15,14 +15,16 @@ class Counterexample(KeepsFrozen):
     does not prove that the real machine does it. Rows are steps; ``states`` has one row more
     than ``inputs`` and ``noise``.
 
+    For a calibrated model the run is its best prediction: there are no matrices, and no noise.
+
     Under a controller, ``inputs`` are what it applies. Four more arrays then have a row for each
     state: its ``signals`` (the states, the inputs and the reference), what is ``added`` to its
     command, its ``sensor_noise``, and its ``memory`` (its states, then its pending commands).
     """
 
-    A: Array
-    B: Array
-    offset: Array
+    A: Array | None
+    B: Array | None
+    offset: Array | None
     states: Array
     inputs: Array
     noise: Array

@@ -18,7 +18,7 @@ from .wording import described, is_endless
 Verdict = Literal["safe", "counterexample", "inconclusive"]
 
 _SHOWN = 12
-_ALWAYS_SHOWN = ("initial set", "inputs", "noise", "model")
+_ALWAYS_SHOWN = ("initial set", "inputs", "noise", "model", "prediction error")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,12 +54,15 @@ class Report(Printed, KeepsFrozen):
     signal_names: tuple[str, ...] = ()
     proof: Induction | None = None
     no_proof: str | None = None
+    meaning: str | None = None  # of a calibrated model's coverage
 
     def __bool__(self) -> bool:
         raise TypeError('A report has no truth value. Test `report.verdict == "safe"`.')
 
     def __repr__(self) -> str:
-        estimate = " This rests on an estimate: see the assumptions." * (self.basis == "empirical")
+        estimate = ""
+        if self.basis == "empirical":
+            estimate = f" {self.meaning or 'This rests on an estimate: see the assumptions.'}"
         parts = [
             f"Verdict: {self.verdict} ({self.basis})",
             *(wrapped(warning, "  Warning: ") for warning in self.warnings),
@@ -80,7 +83,9 @@ class Report(Printed, KeepsFrozen):
             parts += [f"Where the width at step {step} comes from:", indented(self._shares())]
         if self.advice:
             parts += ["What would help:", bulleted(self.advice)]
-        return "\n".join([*parts, "Assumptions:", bulleted(self.assumptions)])
+        return "\n".join(
+            [*parts, "Assumptions:", bulleted(a for a in self.assumptions if a != self.meaning)]
+        )
 
     def _finding(self) -> str:
         if self.verdict == "safe":
@@ -88,11 +93,15 @@ class Report(Printed, KeepsFrozen):
             margin = rounded(self.margins.min(), 4, up=False)
             endless = any(is_endless(region) for region in self.unsafe + self.safe)
             when = "for all time" if self.proof is not None and endless else "at every step checked"
-            return f"Proved {when}, with a margin of at least {margin} (step {step})."
-        first = f"Step {self._named(self.step)} is the first that is not proved safe"
+            claim = "The tube is clear" if self.meaning else "Proved"
+            return f"{claim} {when}, with a margin of at least {margin} (step {step})."
+        fails = "at which the tube is not clear" if self.meaning else "that is not proved safe"
+        first = f"Step {self._named(self.step)} is the first {fails}"
         first += f", for {', '.join(map(repr, self.unproved))}." if self.unproved else "."
         if (run := self.counterexample) is None and self.step == len(self.margins):
             return f"{first} The sets end there, and no run that violates a condition was found."
+        if run is None and self.meaning:
+            return f"{first} No best prediction was found to violate a condition."
         if run is None:
             return f"{first} No run that violates a condition was found: the sets may be too large."
         signals = ""
@@ -103,6 +112,12 @@ class Report(Printed, KeepsFrozen):
         if run.step == 0:
             return (
                 f"The initial set holds {listed(run.states[0])}{signals}, which violates "
+                f"{run.name!r}."
+            )
+        if self.meaning:
+            return (
+                f"{first} The best prediction itself goes from {listed(run.states[0])} to "
+                f"{listed(run.states[-1])} at step {run.step}{signals}, which violates "
                 f"{run.name!r}."
             )
         return (

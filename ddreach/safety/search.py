@@ -8,11 +8,12 @@ import numpy as np
 
 from ..arrays import Array, frozen, positive
 from ..identification import Candidates
-from ..models import LinearModel
+from ..models import CalibratedModel, LinearModel
 from ..progress import counted
 from ..reachability import ReachSets
 from ..tolerances import INTERIOR
 from .counterexample import Counterexample
+from .predictions import search_predictions
 from .runs import ControlledRuns, Run, Runs
 from .threats import Threat, aim, onto_equalities
 
@@ -37,6 +38,8 @@ def search(sets: ReachSets, threats: list[Threat]) -> Counterexample | None:
     of the consistent models, so the search is local, and is repeated from several starts.
     """
     model = sets.model
+    if isinstance(model, CalibratedModel):
+        return search_predictions(sets, model, threats)
     if not isinstance(model, LinearModel) or (candidates := model.candidates()) is None:
         return None
     searcher = _Searcher(sets, model, candidates)

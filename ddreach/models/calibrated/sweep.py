@@ -1,0 +1,67 @@
+"""One tube for a whole set of starts and plans, without units."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from .forms import Forms, padded, radii
+from .tube import Tube
+
+# Samples never quite reach the edge of their range, so a prediction may pass it by this share.
+_ALLOWANCE = 0.05
+
+# A history that widens the tube by more than this factor is worth a warning.
+_STRANGE = 2.5
+
+
+class Departure(NamedTuple):
+    step: int
+    axis: int | None  # of `Covered`; None for the history
+    value: float
+
+
+class Sweep:
+    """Bounds the prediction, its swing and its excess. The radius never falls as those two grow.
+
+    ``center`` is the form of the prediction at ``step``, and ``departure`` its first from the log.
+    """
+
+    def __init__(self, tube: Tube, past: Array) -> None:
+        self._tube, self._forms = tube, Forms(tube.predictors, past)
+        self.step, self.center = 0, past[-1, : tube.predictors.outputs]
+        self.departure: Departure | None = None
+        self._start = self.center
+        self._swing, self._excess = np.zeros(len(self.center)), 0.0
+        self._stray(self.center)
+        earlier = float(tube.covered.past_excess(past[..., 0]))
+        self._excess = max(self._excess, earlier)
+        self._strangeness = 1.0
+        if tube.histories is not None:
+            self._strangeness = tube.histories.strangeness(past[None, ..., 0], len(self.center))[0]
+        if self.departure is None and (earlier > _ALLOWANCE or self._strangeness > _STRANGE):
+            self.departure = Departure(0, None, earlier)
+
+    def advance(self, inputs: Array) -> Array:
+        """Apply the form of one step's inputs, and return the radii of the tube after it."""
+        before = padded(self.center, inputs.shape[1])
+        with np.errstate(over="ignore", invalid="ignore"):
+            self._stray(self._tube.covered.axes.T @ np.concatenate([before, inputs]))
+            self.step, self.center = self.step + 1, self._forms.advance(inputs)
+            moved = self.center - padded(self._start, self.center.shape[1])
+            self._swing = np.maximum(self._swing, np.abs(moved).sum(axis=1))
+            self._stray(self.center)
+            return self._tube.spread.at(self.step - 1, self._swing, self._excess, self._strangeness)
+
+    def _stray(self, along: Array) -> None:
+        """Note how far a set passes the log, from its form along the first few axes."""
+        covered, reach = self._tube.covered, radii(along)
+        lowest, highest = along[:, 0] - reach, along[:, 0] + reach
+        excess = covered.excess(lowest, highest)
+        self._excess = max(self._excess, largest := float(excess.max()))
+        if self.departure is None and largest > _ALLOWANCE:
+            axis = int(np.argmax(excess > _ALLOWANCE))
+            above = highest[axis] - covered.upper[axis] > covered.lower[axis] - lowest[axis]
+            self.departure = Departure(self.step, axis, (highest if above else lowest)[axis])
