@@ -46,7 +46,7 @@ class ConsistentModels:
         self.extents = frame.widths + self.error
         self.axes = frame.basis * self.extents
         self.inward = frame.inverse / self.extents[:, None]
-        self._tolerance = level_for(regression.slop) + INCONSISTENT
+        self.tolerance = level_for(regression.slop) + INCONSISTENT
         # In place, since a copy is as large as the log.
         self.residuals = regression.residuals
         for block in blocks(len(regression), noise.dim):
@@ -60,7 +60,7 @@ class ConsistentModels:
         self.exact: list[tuple[Constraints, Depth]] = list(zip(self.rows, self.depths, strict=True))
         if not frame.exact:
             self.exact = self._joint(None, 1.0)
-            if any(depth.lower > self._tolerance for _, depth in self.exact):
+            if any(depth.lower > self.tolerance for _, depth in self.exact):
                 raise self._too_small()
         if prior is not None:
             self._add_prior(PriorRows(prior, regression.theta, self.axes, regression.whiten))
@@ -69,13 +69,9 @@ class ConsistentModels:
         """Return Θ for a Δ."""
         return self.regression.theta + self.axes @ deviation @ self.regression.whiten
 
-    def restrict(self, i: int, A: Array, b: Array) -> None:
-        """Add constraints ``A δ <= b`` to a row, unless no point is found that meets them."""
-        row = self.rows[i]
-        known = np.vstack([row.prior[0], A]), np.append(row.prior[1], b)
-        narrower = RowConstraints(row.white, row.residuals, known)
-        if self._fits(depth := narrower.deepest(1.0)):
-            self.rows[i], self.depths[i] = narrower, depth
+    def restrict(self, i: int, row: RowConstraints, depth: Depth) -> None:
+        """Replace the constraints of a row by narrower ones, with a point that meets them."""
+        self.rows[i], self.depths[i] = row, depth
 
     def has_point(self) -> bool:
         """Tell whether some model was found that meets all constraints at once."""
@@ -83,7 +79,7 @@ class ConsistentModels:
 
     def _fits(self, depth: Depth) -> bool:
         """Only a point shows that some model fits, so a solver that fails causes a refusal."""
-        return depth.upper <= self._tolerance
+        return depth.upper <= self.tolerance
 
     def caveats(self) -> list[str]:
         unknown = (
@@ -113,8 +109,8 @@ class ConsistentModels:
         self.exact = list(zip(self.rows, self.depths, strict=True))
         if rows_fit and not self.frame.is_box:
             self.exact = self._joint(prior, 1.0)
-        disproved = [depth.lower > self._tolerance for depth in self.depths]
-        if any(disproved) or any(depth.lower > self._tolerance for _, depth in self.exact):
+        disproved = [depth.lower > self.tolerance for depth in self.depths]
+        if any(disproved) or any(depth.lower > self.tolerance for _, depth in self.exact):
             where = ""
             if self.frame.is_box:
                 states = sorted(np.abs(self.frame.basis[:, disproved]).argmax(axis=0))
@@ -130,7 +126,7 @@ class ConsistentModels:
             )
 
     def _too_small(self) -> InconsistentDataError:
-        frame, tolerance = self.frame, self._tolerance
+        frame, tolerance = self.frame, self.tolerance
         refusal = Refusal(self.noise.center, frame, self._names, self.regression.has_offset)
         searches: list[tuple[Constraints, Depth]] = [(row, row.deepest()) for row in self.rows]
         levels = np.array([depth.upper for _, depth in searches]) * tolerance

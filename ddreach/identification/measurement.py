@@ -51,9 +51,10 @@ def residual_bound(
             regression.whiten / len(regression)
         )
         image = fitted[:, :n] @ errors
-        # The log's rounding acts through H as the noise does.
-        rest = gain * regression.error + rounding(n) * np.abs(fitted[:, :n]) @ np.abs(errors).sum(1)
         generators = np.hstack([noise.generators, errors, image])
+        # The log's rounding acts through H as the noise does. The rest is that of these lines.
+        sizes = np.abs(fitted[:, :n]) @ np.abs(errors).sum(axis=1) + np.abs(generators).sum(axis=1)
+        rest = gain * regression.error + rounding(n) * sizes
         return Zonotope(noise.center, reduction.absorb(generators, rest) / (1 - gain))
     if prior is not None and np.isfinite([prior.lower[:, :n], prior.upper[:, :n]]).all():
         error_set = Zonotope(np.zeros(n), errors)

@@ -1,4 +1,4 @@
-"""What windows show of each row of the model, and of the noise, by linear programs.
+"""What windows show of each row of the model, and of the noise.
 
 "Windows" in docs/method.md has the proof.
 """
@@ -9,35 +9,38 @@ import numpy as np
 
 from ..arrays import Array, Indices, largest, lengths, positive
 from ..errors import InconsistentDataError
-from ..lp import LinearProgram
+from ..limits import blocks
 from ..progress import counted
-from ..tolerances import INTERIOR, rounding
-from .allowance import LONGEST_ROW
+from ..tolerances import INTERIOR
+from .allowance import LONGEST_ROW, level_for
 from .consistent import ConsistentModels
-from .interior import deepest
+from .constraints import RowConstraints
+from .interior import Depth
+from .pool import SMALL_POOL, Pool, pooled, shortlisted
+from .programs import Programs, supports
 from .regression import Regression
 from .windows import RowLog, Sensor, Windows, row_logs
 
-# Tuning: multiplications for the rounds of all rows, and as many for their outlines: seconds.
-_BUDGET = 15 * 10**8
-_SOLVE_SET_UP = 500_000
+# Tuning: rows times the square of their coefficients, which takes about half a minute.
+_BUDGET = 20_000
+
+# Tuning: windows are not worth their time in a row whose extent is this much noise.
+_MOSTLY_NOISE = 0.995
 
 # Tuning: the rounds end when the doubt shrinks by less than this share.
 _MAX_ROUNDS = 8
-_WORTH_A_ROUND = 0.1
+_WORTH_A_ROUND = 0.15
 
-# Tuning: how often one program takes more windows, and by what share they must be broken.
-_SOLVES = 6
-_EXCESS = 0.01
+# Tuning: the rays that choose windows, for each coefficient, and the slabs that they are shot at.
+_RAYS = 200
+_NEAREST = 10_000
 
-# Tuning: the directions in which a row's polytope is outlined, and the constraints that are kept,
-# for each of its coefficients.
-_DIRECTIONS = 16
-_KEPT = 40
+# Tuning: how far above the least a bound on an image may stop.
+_ACCURACY = 1e-3
 
-# Tuning: the rounds of an estimate, and the programs of each.
-_ESTIMATE_ROUNDS = 4
-_ESTIMATE_SOLVES = 30
+# Tuning: the rounds of an estimate, and a width that none of its slabs needs, in its units.
+_ESTIMATE_ROUNDS = 3
+_AMPLE = 4
 
 # Tuning: noise that the sensor could hide counts up to this share of the estimate without one.
 _HIDDEN_SHARE = 0.2
@@ -45,16 +48,76 @@ _HIDDEN_SHARE = 0.2
 
 def narrow(consistent: ConsistentModels, noise: Array, sensor: Array, run_lengths: Indices) -> None:
     """Add what windows show to each row. ``noise`` and ``sensor`` are generators of W and V."""
-    regression, rank = consistent.regression, consistent.frame.rank
+    regression = consistent.regression
+    if consistent.frame.rank * len(regression.white) ** 2 > _BUDGET:
+        return
     logs = row_logs(regression.white, consistent.residuals, run_lengths)
     # Proof: each transition's rounding, and as much again for the change of basis below.
     allowances = 2 * consistent.error / consistent.extents + LONGEST_ROW * regression.slop
-    for i in counted(rank, "Summing over windows"):
-        row, known = consistent.inward[i], consistent.rows[i].prior
+    for i in counted(consistent.frame.rank, "Summing over windows"):
+        row = consistent.inward[i]
         each_step = np.abs(row @ noise).sum() + allowances[i] + INTERIOR
-        polytope = _Polytope(next(logs), _unbounded(regression, row, sensor), each_step, known)
-        polytope.bound_images(_BUDGET // rank)
-        consistent.restrict(i, *polytope.outline(_BUDGET // rank))
+        log = next(logs)
+        if each_step < _MOSTLY_NOISE:
+            _narrow_row(consistent, i, log, _unbounded(regression, row, sensor), each_step)
+
+
+def _narrow_row(
+    consistent: ConsistentModels, i: int, log: RowLog, sensor: Sensor, each_step: float
+) -> None:
+    """Windows bound c·A g for each generator g, and those bounds tighten the windows."""
+
+    def level_at(depth: Depth) -> float:
+        return max(level_for(consistent.regression.slop), depth.upper + INTERIOR)
+
+    depth = consistent.depths[i]
+    singles = shortlisted(consistent.rows[i], depth.x, level_at(depth))[0]
+    for _ in range(_MAX_ROUNDS):
+        white, residuals = Windows(log, sensor).slabs(each_step)
+        row = RowConstraints(
+            np.hstack([singles.white, white]),
+            np.append(singles.residuals, residuals),
+            singles.prior,
+        )
+        depth = row.deepest(1.0)
+        if depth.lower > consistent.tolerance:
+            raise InconsistentDataError("No model fits the windows of the log.")
+        if not depth.upper <= consistent.tolerance:
+            return  # the search gave up, and the row stays as it is
+        level = level_at(depth)
+        faces = _faces(row, level, pooled(*shortlisted(row, depth.x, level), level))
+        with_singles = np.union1d(np.arange(len(singles.residuals)), faces)
+        consistent.restrict(i, _only(row, with_singles), depth)
+
+        programs = Programs(pooled(_only(row, faces), depth.x, level), level, SMALL_POOL * row.size)
+        directions = np.vstack([sensor.probes.T, -sensor.probes.T])
+        above, below = supports([programs], directions, _ACCURACY).reshape(2, -1)
+        upper = np.minimum(sensor.image + sensor.doubt, sensor.fitted + above)
+        lower = np.maximum(sensor.image - sensor.doubt, sensor.fitted - below)
+        doubt = np.abs(upper - lower) / 2
+        if not doubt.sum() < (1 - _WORTH_A_ROUND) * sensor.doubt.sum():
+            return
+        sensor = sensor._replace(image=(upper + lower) / 2, doubt=doubt)
+
+
+def _faces(row: RowConstraints, level: float, pool: Pool) -> Indices:
+    """Return the slabs that random rays from the pool's centre meet first.
+
+    Overlapping windows are near copies, so the nearest slabs would all bound the same side.
+    """
+    residuals, normals = row.residuals - pool.center @ row.white, pool.frame.T @ row.white
+    slacks = np.array([level - residuals, level + residuals]).clip(INTERIOR**2)
+    nearest = largest((np.einsum("ij,ij->j", normals, normals) / slacks**2).ravel(), _NEAREST)
+    sides, slabs = np.divmod(nearest, len(residuals))
+    normals = normals[:, slabs] * np.where(sides == 0, -1, 1) / slacks[sides, slabs]
+    normals = normals.astype(np.float32)  # twice as fast
+    rays = np.random.default_rng(0).standard_normal((_RAYS * row.size, row.size), np.float32)
+    met = [(rays[block] @ normals).argmax(axis=1) for block in blocks(len(rays), len(slabs))]
+    return np.unique(slabs[np.concatenate(met)])
+
+
+def _only(row: RowConstraints, slabs: Indices) -> RowConstraints:
+    return RowConstraints(row.white.take(slabs, axis=1), row.residuals[slabs], row.prior)
 
 
 def least_noise(regression: Regression, sensor: Array, radii: Array, runs: Indices) -> Array:
@@ -75,26 +138,11 @@ def least_noise(regression: Regression, sensor: Array, radii: Array, runs: Indic
             seen = seen._replace(image=seen.fitted + x @ seen.probes, doubt=0 * seen.doubt)
             windows = Windows(log, seen)
             hidden[i] = windows.hidden(x) * units[i]
-            if (least := _least_noise(windows, size)) is None:
-                break
-            x, needed[i] = least[:-1], min(needed[i], least[-1] * units[i])
+            # All slabs are equally wide, so their level above 1 is the noise over that width.
+            x, _, level = RowConstraints(*windows.slabs(0.0, _AMPLE)).deepest()
+            needed[i] = min(needed[i], (level - 1) * _AMPLE * units[i])
     # The second term stands for the transitions that the windows have skipped.
     return np.max([needed, radii - explained, hidden.clip(0, _HIDDEN_SHARE * radii)], axis=0)
-
-
-def _least_noise(windows: Windows, size: int) -> Array | None:
-    """Return δ and then the least noise, which is negative if the sensor explains more than all."""
-    side = np.full(size + 1, LONGEST_ROW)
-    program, point = LinearProgram(-side, side), np.append(np.zeros(size), -LONGEST_ROW)
-    for _ in range(_ESTIMATE_SOLVES):
-        A, b = windows.cuts(point[:-1], point[-1] + INTERIOR, 0.0)
-        if not len(b):
-            return point
-        program.add_rows(np.column_stack([A, -np.ones(len(b))]), -np.inf, b)
-        if (solution := program.minimize_last()) is None:
-            return None
-        point = solution.x
-    return None
 
 
 def _unbounded(regression: Regression, row: Array, sensor: Array) -> Sensor:
@@ -102,110 +150,3 @@ def _unbounded(regression: Regression, row: Array, sensor: Array) -> Sensor:
     n = len(sensor)
     fitted, probes = row @ (regression.theta[:, :n] @ sensor), regression.whiten[:, :n] @ sensor
     return Sensor(row @ sensor, fitted, probes, fitted, LONGEST_ROW * lengths(probes, 0))
-
-
-class _Polytope:
-    """The constraints ``A δ <= b`` that were found for one row. The true δ meets them all."""
-
-    def __init__(
-        self, log: RowLog, sensor: Sensor, each_step: float, known: tuple[Array, Array]
-    ) -> None:
-        self._log, self._sensor, self._each_step = log, sensor, each_step
-        self._A, self._b = known[0], known[1] + INTERIOR
-        self._needed = np.ones(len(self._b), dtype=bool)
-        self._vertices: list[Array] = []
-        self._work = 0
-
-    def bound_images(self, budget: int) -> None:
-        """Bound c·A g for each generator g. That tightens the windows, and they tighten it."""
-        for _ in range(_MAX_ROUNDS):
-            self._start_round()
-            sensor = self._sensor
-            lower, upper = sensor.image - sensor.doubt, sensor.image + sensor.doubt
-            for g, probe in enumerate(sensor.probes.T):
-                if self._work < budget:
-                    upper[g] = min(upper[g], sensor.fitted[g] + self._support(probe))
-                    lower[g] = max(lower[g], sensor.fitted[g] - self._support(-probe))
-            doubt = np.abs(upper - lower) / 2
-            self._sensor = sensor._replace(image=(upper + lower) / 2, doubt=doubt)
-            if not doubt.sum() < (1 - _WORTH_A_ROUND) * sensor.doubt.sum():
-                break
-
-    def outline(self, budget: int) -> tuple[Array, Array]:
-        """Return the constraints that a search in many directions meets, with unit normals."""
-        size, rng = self._A.shape[1], np.random.default_rng(0)
-        self._start_round()
-        self._work = 0
-        for _ in range(_DIRECTIONS * size // 2):
-            if self._work < budget:
-                direction = _evenly(rng.normal(size=(size,)), self._vertices)
-                self._support(direction)
-                self._support(-direction)
-        sizes = lengths(self._A, 1)
-        A, b = self._A / positive(sizes)[:, None], self._b / positive(sizes)
-        if not self._vertices:
-            return A, b
-        # Those that came nearest to a vertex, against the polytope's extent in their direction.
-        slacks = b[:, None] - A @ np.array(self._vertices).T
-        nearness = -slacks.min(axis=1) / positive(slacks.mean(axis=1))
-        kept = largest(nearness, _KEPT * size)
-        return A[kept], b[kept]
-
-    def _start_round(self) -> None:
-        """Make windows from the present bounds, and a program from what has decided a bound."""
-        self._windows = Windows(self._log, self._sensor)
-        self._A, self._b = self._A[self._needed], self._b[self._needed]
-        self._needed = np.zeros(len(self._b), dtype=bool)
-        side = np.full(self._A.shape[1], LONGEST_ROW)
-        self._program = LinearProgram(-side, side)
-        self._program.add_rows(self._A, -np.inf, self._b)
-        self._vertices = []
-
-    def _support(self, direction: Array) -> float:
-        """Bound ``direction @ δ`` from above; inf if the solver fails."""
-        unit = float(positive(np.abs(direction).max()))
-        for _ in range(_SOLVES):
-            solution = self._program.minimize(-direction / unit)
-            self._work += self._program.work() + self._windows.cost + _SOLVE_SET_UP
-            if solution is None:
-                self._refuse_if_empty()
-                return np.inf
-            duals = np.maximum(solution.multipliers, 0) * unit
-            bound = _dual_bound(self._A, self._b, duals, direction)
-            A, b = self._windows.cuts(solution.x, self._each_step, _EXCESS)
-            if not len(b):
-                break
-            b = b + self._each_step
-            self._A, self._b = np.vstack([self._A, A]), np.append(self._b, b)
-            self._needed = np.append(self._needed, np.zeros(len(b), dtype=bool))
-            self._program.add_rows(A, -np.inf, b)
-        self._needed[np.flatnonzero(duals)] = True
-        if solution is not None:
-            self._vertices.append(solution.x)
-        return bound
-
-    def _refuse_if_empty(self) -> None:
-        """A failed program proves nothing, but a positive lower bound on the level does."""
-        A, b = self._A, self._b
-
-        def cuts(x: Array, level: float) -> tuple[Array, Array]:
-            broken = A @ x - b > level
-            return A[broken], b[broken]
-
-        if len(b) and deepest(cuts, A.shape[1], max(LONGEST_ROW, -b.min())).lower > 0:
-            raise InconsistentDataError("No model fits the windows of the log.")
-
-
-def _dual_bound(A: Array, b: Array, duals: Array, direction: Array) -> float:
-    """Weak duality: for any λ ≥ 0, d·δ <= λ·b + ‖d − λ A‖₁ max |δ|. Its rounding is added."""
-    unexplained = np.abs(direction - duals @ A).sum()
-    terms = duals @ (np.abs(b) + np.abs(A).sum(axis=1)) + np.abs(direction).sum()
-    return float(duals @ b + LONGEST_ROW * unexplained + rounding(sum(A.shape)) * terms)
-
-
-def _evenly(direction: Array, vertices: list[Array]) -> Array:
-    """Turn a random direction, so that it is evenly spread for a polytope with these vertices."""
-    if len(vertices) < 2 * len(direction):
-        return direction
-    squares, axes = np.linalg.eigh(np.atleast_2d(np.cov(np.array(vertices).T)))
-    return np.asarray(axes @ (direction / np.sqrt(np.abs(squares) + INTERIOR**2)))

@@ -10,8 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Indices, largest, positive
+from ..arrays import Array, Indices, positive
+from ..tolerances import INTERIOR
 from ..trajectories import Trajectories
+from .allowance import LONGEST_ROW
 
 # Tuning: the lengths of the windows. Each is the sum of a power of two and an earlier one.
 _LENGTHS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
@@ -23,8 +25,8 @@ _WEIGHT_RANGE = 100
 _MAX_NUMBERS = 50_000
 _STRETCH = 500
 
-# Tuning: the constraints that are handed out at a time, for each coefficient.
-_CUTS = 3
+# Tuning: long windows overlap so much that only this many start within the length of one.
+_STARTS = 8
 
 
 def sure_runs(data: Trajectories) -> Indices:
@@ -78,7 +80,7 @@ class Sensor(NamedTuple):
 
 
 class Windows:
-    """The constraints ``|mean residual of a window| <= bound + tilt @ δ + noise``.
+    """The constraints ``|mean residual of a window| <= tilt @ δ + bound + noise``.
 
     The mean weighs the transition j steps before the window's end by ``decay`` to the power j.
     Any decay gives true constraints. ±1 gives the most signal, and the row's own entry of A
@@ -88,34 +90,36 @@ class Windows:
     def __init__(self, log: RowLog, sensor: Sensor) -> None:
         direct = sensor.direct
         own = float(sensor.image @ direct / positive(direct @ direct))
-        means, limits = [], []
+        self._means, limits = [], []
         for decay in (-1.0 if own < 0 else 1.0, own):
             for length, sums in _sums(log, decay):
                 weights = np.abs(decay) ** np.arange(length)
-                means.append(sums / weights.sum())
+                self._means.append(sums / weights.sum())
                 limits.append(_sensor_limit(sensor, decay, weights) / weights.sum())
-        self._means, self._limits = np.hstack(means), np.array(limits)
-        self._counts = [each.shape[1] for each in means]
-        self.cost = self._means.size
+        self._limits = np.array(limits)
 
     def hidden(self, x: Array) -> float:
         """Return the steady push a step that no window could tell from the sensor's error."""
         return float((self._limits @ np.append(x, 1.0)).min())
 
-    def cuts(self, x: Array, noise: float, excess: float) -> tuple[Array, Array]:
-        """Return the worst rows of ``A δ <= b + noise`` that x breaks by the share ``excess``."""
-        values = np.append(-x, 1.0) @ self._means
-        allowed = self._limits @ np.append(x, 1.0) + noise
-        depths = np.abs(values) - np.repeat(allowed + excess * np.abs(allowed), self._counts)
-        broken = np.flatnonzero(depths > 0)
-        worst = broken[largest(depths[broken], _CUTS * len(x))]
-        signed = self._means[:, worst].T * np.where(values[worst] < 0, -1.0, 1.0)[:, None]
-        limits = self._limits[np.searchsorted(np.cumsum(self._counts), worst, side="right")]
-        return -signed[:, :-1] - limits[:, :-1], limits[:, -1] - signed[:, -1]
+    def slabs(self, noise: float, least_width: float = INTERIOR) -> tuple[Array, Array]:
+        """Return both signs of each constraint, in the form |residual − δ·white| <= 1 of a row.
+
+        The constraint is the slab's upper side. Its width is the most that the right side can be,
+        so the true mean cannot reach the lower one.
+        """
+        tables = []
+        for means, limit in zip(self._means, self._limits, strict=True):
+            tilt, bound = limit[:-1], limit[-1] + noise
+            width = max(bound + LONGEST_ROW * float(np.linalg.norm(tilt)), least_width)
+            shift = np.append(tilt, width - bound)[:, None]
+            tables += [(shift + means) / width, (shift - means) / width]
+        table = np.hstack(tables)
+        return table[:-1], table[-1]
 
 
 def _sums(log: RowLog, decay: float) -> Iterator[tuple[int, Array]]:
-    """Yield each length, with the weighted sums of all its windows that lie within one run."""
+    """Yield each length, with the weighted sums of its windows that lie within one run."""
     sums, longest = {1: log.table}, log.room.max()
     for length in _LENGTHS:
         if length > longest or not 1 / _WEIGHT_RANGE < abs(decay) ** (length - 1) < _WEIGHT_RANGE:
@@ -124,7 +128,8 @@ def _sums(log: RowLog, decay: float) -> Iterator[tuple[int, Array]]:
             head = 2 ** ((length - 1).bit_length() - 1)
             tail = length - head
             sums[length] = decay**tail * sums[head][:, :-tail] + sums[tail][:, head:]
-        yield length, sums[length].compress(log.room[: sums[length].shape[1]] >= length, axis=1)
+        starts = np.flatnonzero(log.room >= length)[:: max(length // _STARTS, 1)]
+        yield length, sums[length].take(starts, axis=1)
 
 
 def _sensor_limit(sensor: Sensor, decay: float, weights: Array) -> Array:

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 import ddreach as dd
-from ddreach.identification import narrowing, windows
+from ddreach.identification import interior, narrowing, windows
 from support import seeds, shared
 from support.systems import box, draw, random_noise, widths
 
@@ -99,16 +99,16 @@ def test_each_constraint_holds_for_the_true_row_and_some_are_met_exactly(seed, d
     decay = np.sign(a)
     weights = np.append(decay ** np.arange(length)[::-1], 0)
     v = np.sign(np.roll(weights, 1) - a * weights)
-    z, delta = rng.normal(size=length), rng.normal(size=1)
+    z, delta = rng.normal(size=length), rng.uniform(-1.2, 1.2, 1)
     residuals = delta * z + v[1:] - a * v[:-1] + 0.1 * weights[:-1]
     log = next(windows.row_logs(z[None], residuals[None], np.array([length])))
     one, image = np.ones(1), a + doubt * rng.uniform(-1, 1, 1)
     sensor = windows.Sensor(one, a - 0.3 * delta, 0.3 * one[None], image, doubt * one)
-    constraints = windows.Windows(log, sensor)
-    assert not len(constraints.cuts(delta, 0.1, 1e-12)[1])
+    white, residuals = windows.Windows(log, sensor).slabs(0.1)
+    level = np.abs(residuals - delta @ white).max()
+    assert level <= 1 + 1e-12
     if doubt == 0:
-        A, b = constraints.cuts(delta, 0.1 - 1e-9, 0)
-        assert A @ delta - b == pytest.approx(np.full(max(len(b), 1), 0.1))
+        assert level >= 1 - 1e-12
 
 
 def slow_machine(seed=0, sensor=0.1, pattern="rare extremes", lengths=(400,)):
@@ -159,17 +159,22 @@ def test_a_drift_that_no_single_transition_shows_is_refused():
         dd.fit_linear(data, noise, measurement_noise=1.3 * sensor)
 
 
-def test_a_solver_that_fails_only_leaves_the_sets_wider(monkeypatch):
+class GivesUp(narrowing.RowConstraints):
+    def deepest(self, enough):
+        return interior.Depth(np.zeros(self.size), -np.inf, 2.0)
+
+
+@pytest.mark.parametrize("failing", ["programs", "search"])
+def test_a_solver_that_fails_only_leaves_the_sets_wider(failing, monkeypatch):
     theta, noise, sensor, _, data = slow_machine()
-
-    class Failing(narrowing.LinearProgram):
-        def minimize(self, cost):
-            return None
-
-    monkeypatch.setattr(narrowing, "LinearProgram", Failing)
-    for stated in (noise, "estimate"):
-        model = dd.fit_linear(data, stated, measurement_noise=sensor)
-        assert model.matrix_zonotope().contains(theta)
+    best = width(dd.fit_linear(data, noise, measurement_noise=sensor))
+    if failing == "programs":
+        monkeypatch.setattr(narrowing, "supports", lambda _, each, __: np.full(len(each), np.inf))
+    else:
+        monkeypatch.setattr(narrowing, "RowConstraints", GivesUp)
+    model = dd.fit_linear(data, noise, measurement_noise=sensor)
+    assert model.matrix_zonotope().contains(theta)
+    assert best < width(model) < np.inf
 
 
 def test_stretches_of_a_long_log_are_not_joined(monkeypatch):
