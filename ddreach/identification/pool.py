@@ -111,7 +111,7 @@ def pooled(constraints: RowConstraints, inside: Array, level: float) -> Pool:
         if arrived:
             break
     slack, normals = _seen_from(center, goal.frame, A, b)
-    nearness = np.sum(normals**2, axis=1)
+    nearness = np.einsum("ij,ij->i", normals, normals)
     nearness[: len(core)] = np.inf
     ranking = np.argsort(-nearness, kind="stable")
     return Pool(center, goal.frame, A, slack, normals, ranking, all_fit and arrived)
@@ -173,6 +173,6 @@ def _free_share(constraints: RowConstraints, level: float, start: Array, end: Ar
 
 def _distinct(A: Array, b: Array) -> tuple[Array, Array]:
     """Drop repeated constraints, each of which would multiply the vertices around it."""
-    keys = b + (A * np.sqrt(np.arange(2, A.shape[1] + 2))).sum(axis=1)
+    keys = b + np.einsum("ij,j->i", A, np.sqrt(np.arange(2, A.shape[1] + 2)))
     first = np.sort(np.unique(keys, return_index=True)[1])
     return A[first], b[first]

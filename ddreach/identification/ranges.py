@@ -24,12 +24,15 @@ _NEGLIGIBLE = 0.1
 
 # Above this, a spread is worth moving the nominal row, and a simplex's range is worth programs.
 # An outline overstates the spread, so it tells that by the second number.
-_WIDE, _SURELY_WIDE = 0.25, 0.32
+_WIDE, _SURELY_WIDE = 0.24, 0.31
 
 # Vertices gain from programs where the centre causes this share of the range, or the set is as
 # thin as this many equal axes.
 _MOSTLY_CENTER = 0.7
 _THIN = 2
+
+# Hulls of up to this many points are first tried all together, which spares Python's overhead.
+_SMALL_HULL = 1000
 
 # The simplex is tuned only if its range is within this factor of the best other one.
 _PROMISING = 2
@@ -39,6 +42,9 @@ _PROMISING = 2
 _AXIS_BUDGET = 2 * 10**7
 _PROGRAM_SET_UP = 10_000
 _ACCURACY = 2e-3
+
+# Programs on more coefficients than this are slow, and the spread dwarfs what they leave.
+_LONG_ROW, _ROUGH_ACCURACY = 35, 0.05
 
 # No ellipsoids are made if rows · coefficients³ passes this: their slabs would take half a minute.
 _ELLIPSOID_BUDGET = 4 * 10**7
@@ -53,6 +59,16 @@ class Rows:
     balls: Array  # each row lies within this of least squares
     noisy: int
     longest: float  # of the whitened transitions
+
+    @cached_property
+    def small_hulls(self) -> tuple[Array, Array] | None:
+        """The middles and offsets of all hulls, padded by repeats, if they are sharp and small."""
+        hulls = [row.hull for row in self.polytopes if row.sharp and row.hull is not None]
+        count = max((hull.offsets.shape[1] for hull in hulls), default=0)
+        if len(hulls) < len(self.polytopes) or not 0 < count <= _SMALL_HULL:
+            return None
+        padded = [hull.offsets.take(np.arange(count), axis=1, mode="wrap") for hull in hulls]
+        return np.array([hull.middle for hull in hulls]), np.stack(padded, axis=1)
 
     def extents(self, i: int, directions: Array) -> Array:
         """Bound δ·d and −δ·d for each direction d, by the ball and the hull."""
@@ -85,14 +101,15 @@ class Step:
     def ranges(self) -> list[Range]:
         """Return the narrowest range of each row."""
         rows, white = self._rows, self._white
-        outlines = {
-            i: white.outline(row.hull)
-            for i, row in enumerate(rows.polytopes)
-            if row.hull is not None
-        }
         options: list[list[Range]] = [[] for _ in rows.balls]
+        if rows.small_hulls is not None:
+            for i, faint in enumerate(white.faint_ranges(*rows.small_hulls)):
+                if faint is not None:
+                    options[i].append(faint)
+        waiting = {i: row.hull for i, row in enumerate(rows.polytopes) if not options[i]}
+        outlines = {i: white.outline(hull) for i, hull in waiting.items() if hull is not None}
         caps = np.full((len(options), 2), np.inf)
-        rough = [i for i in range(len(rows.polytopes)) if self._is_rough(i, outlines.get(i))]
+        rough = [i for i in waiting if self._is_rough(i, outlines.get(i))]
         for vertices in (True, False):
             group = [i for i in rough if rows.polytopes[i].vertices == vertices]
             for i, (caps[i], options[i]) in self._by_programs(group, vertices).items():
@@ -153,8 +170,9 @@ class Step:
         with_axes = self._is_thin or not vertices
         count = _AXIS_BUDGET // (2 * len(group) * program_cost(size)) if with_axes else 1
         solved = directions[: max(count, 1)]
+        accuracy = _ACCURACY if size <= _LONG_ROW else _ROUGH_ACCURACY
         programs = [rows.polytopes[i].programs for i in group]
-        bounds = supports(programs, np.vstack([solved, -solved]), _ACCURACY).reshape(
+        bounds = supports(programs, np.vstack([solved, -solved]), accuracy).reshape(
             len(group), 2, -1
         )
         if not with_axes:

@@ -119,6 +119,22 @@ class WhiteSet:
             np.einsum("ij,ij->j", along, along, out=squares[block])
         return sides, np.sqrt(squares, out=squares)
 
+    def faint_ranges(self, middles: Array, offsets: Array) -> list[Range | None]:
+        """Return the range over each hull whose spread is faint, and None for the others.
+
+        This is the first half of ``over_hull``, for many at once: hull i has ``offsets[:, i]``.
+        """
+        sides, spreads = self._seen(offsets.reshape(len(offsets), -1), None)
+        spreads = spreads.reshape(offsets.shape[1:])
+        ends = sides.reshape(2, *spreads.shape) + spreads
+        at_ends = spreads[np.arange(len(spreads)), ends.argmax(axis=2)].sum(axis=0).tolist()
+        return [
+            Range(middle, -below, above) if spread < _FAINT else None
+            for middle, spread, above, below in zip(
+                middles, at_ends, *ends.max(axis=2).tolist(), strict=True
+            )
+        ]
+
     def capped(self, outline: Outline, caps: Array) -> Outline:
         """Take in that δ·c and −δ·c are at most ``caps`` on the polytope itself."""
         if not np.isfinite(caps).all():
