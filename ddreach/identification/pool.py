@@ -16,8 +16,8 @@ from ..tolerances import EPS, rounding
 from .constraints import RowConstraints
 from .interior import round_center
 
-# Proof: the mean square residual is at most level², which keeps ‖δ‖ within the level, and a hair
-# for rounding. So a box of this many levels holds every row, and keeps each pool bounded.
+# Proof: no true row is longer than `allowance.LONGEST_ROW`. So a box of this many levels holds it,
+# and keeps each pool bounded.
 BOX = 1.25
 
 # Tuning: the constraints of a full pool; for each coefficient, those of a small pool, and those

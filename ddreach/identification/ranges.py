@@ -101,27 +101,37 @@ class Step:
     def ranges(self) -> list[Range]:
         """Return the narrowest range of each row."""
         rows, white = self._rows, self._white
-        options: list[list[Range]] = [[] for _ in rows.balls]
-        if rows.small_hulls is not None:
-            for i, faint in enumerate(white.faint_ranges(*rows.small_hulls)):
-                if faint is not None:
-                    options[i].append(faint)
-        waiting = {i: row.hull for i, row in enumerate(rows.polytopes) if not options[i]}
-        outlines = {i: white.outline(hull) for i, hull in waiting.items() if hull is not None}
-        caps = np.full((len(options), 2), np.inf)
-        rough = [i for i in waiting if self._is_rough(i, outlines.get(i))]
-        for vertices in (True, False):
-            group = [i for i in rough if rows.polytopes[i].vertices == vertices]
-            for i, (caps[i], options[i]) in self._by_programs(group, vertices).items():
-                if i in outlines:
-                    outlines[i] = white.capped(outlines[i], caps[i])
+        options = self._faint_ranges()
+        hulls = {i: row.hull for i, row in enumerate(rows.polytopes) if not options[i]}
+        outlines = {i: white.outline(hull) for i, hull in hulls.items() if hull is not None}
+
+        caps = np.full((len(options), 2), np.inf)  # on δ·c and on −δ·c
+        rough = [i for i in hulls if self._is_rough(i, outlines.get(i))]
+        if group := [i for i in rough if rows.polytopes[i].vertices and not self._is_thin]:
+            caps[group] = self._by_programs(group, white.center[None])[:, :, 0]
+        if group := [i for i in rough if i not in group]:
+            caps[group], found = self._over_boxes_and_ellipsoids(group)
+            for i, more in zip(group, found, strict=True):
+                options[i] += more
+        for i in outlines.keys() & rough:
+            outlines[i] = white.capped(outlines[i], caps[i])
+
         for i, option in self._over_hulls(outlines, options).items():
             options[i].append(option)
-        for i, found in enumerate(options):
+        for i, rivals in enumerate(options):
             sharp = i < len(rows.polytopes) and rows.polytopes[i].sharp
-            if not sharp and not any(option.width < _NEGLIGIBLE for option in found):
-                found.append(self._around_least_squares(i, caps[i], found))
-        return [min(found, key=lambda option: option.width) for found in options]
+            if not sharp and not any(rival.width < _NEGLIGIBLE for rival in rivals):
+                rivals.append(self._around_least_squares(i, caps[i], rivals))
+        return [min(rivals, key=lambda option: option.width) for rivals in options]
+
+    def _faint_ranges(self) -> list[list[Range]]:
+        """Start a list of ranges for each row. Small hulls with a faint spread are then done."""
+        options: list[list[Range]] = [[] for _ in self._rows.balls]
+        if self._rows.small_hulls is not None:
+            for i, faint in enumerate(self._white.faint_ranges(*self._rows.small_hulls)):
+                if faint is not None:
+                    options[i].append(faint)
+        return options
 
     def _is_rough(self, i: int, outline: Outline | None) -> bool:
         """Tell whether linear programs may narrow the range of a row."""
@@ -131,9 +141,8 @@ class Step:
         width = outline.width
         if not row.vertices:
             return width > _WIDE
-        return width > _NEGLIGIBLE and (
-            self._is_thin or outline.center_width > _MOSTLY_CENTER * width
-        )
+        mostly_center = outline.center_width > _MOSTLY_CENTER * width
+        return width > _NEGLIGIBLE and (mostly_center or self._is_thin)
 
     @cached_property
     def _is_thin(self) -> bool:
@@ -143,6 +152,7 @@ class Step:
     def _over_hulls(
         self, outlines: dict[int, Outline], rivals: list[list[Range]]
     ) -> dict[int, Range]:
+        """Return the range over each hull that may beat its rivals, tuned if its spread is wide."""
         found, wide = {}, []
         for i, outline in outlines.items():
             if any(_PROMISING * rival.width < outline.width for rival in rivals[i]):
@@ -156,42 +166,33 @@ class Step:
             found.update(zip(wide, tuned, strict=True))
         return found
 
-    def _by_programs(
-        self, group: list[int], vertices: bool
-    ) -> dict[int, tuple[Array, list[Range]]]:
-        """Return the caps of each row, and its ranges over a box and an ellipsoid.
+    def _by_programs(self, group: list[int], directions: Array) -> Array:
+        """Bound δ·d and −δ·d, by row, side and direction d."""
+        accuracy = _ACCURACY if directions.shape[1] <= _LONG_ROW else _ROUGH_ACCURACY
+        programs = [self._rows.polytopes[i].programs for i in group]
+        bounds = supports(programs, np.vstack([directions, -directions]), accuracy)
+        return bounds.reshape(len(group), 2, -1)
 
-        Programs bound δ·c, which gives the caps, and δ along the longest axes of the set.
+    def _over_boxes_and_ellipsoids(self, group: list[int]) -> tuple[Array, list[list[Range]]]:
+        """Return the caps of each row, and the ranges that add a bound on the spread to them.
+
+        Programs bound δ·c, and δ along as many of the set's longest axes as the budget allows.
         """
-        if not group:
-            return {}
         rows, white, size = self._rows, self._white, len(self._white.center)
         directions = np.vstack([white.center, white.axes])
-        with_axes = self._is_thin or not vertices
-        count = _AXIS_BUDGET // (2 * len(group) * program_cost(size)) if with_axes else 1
-        solved = directions[: max(count, 1)]
-        accuracy = _ACCURACY if size <= _LONG_ROW else _ROUGH_ACCURACY
-        programs = [rows.polytopes[i].programs for i in group]
-        bounds = supports(programs, np.vstack([solved, -solved]), accuracy).reshape(
-            len(group), 2, -1
-        )
-        if not with_axes:
-            return {i: (caps, []) for i, caps in zip(group, bounds[:, :, 0], strict=True)}
-
+        count = max(_AXIS_BUDGET // (2 * len(group) * program_cost(size)), 1)
         extents = np.array([rows.extents(i, directions) for i in group])
-        bounds = extents[:, :, : len(solved)] = np.minimum(extents[:, :, : len(solved)], bounds)
-        spreads = [
-            [self._over_box(i, *each[:, 1:])] for i, each in zip(group, extents, strict=True)
+        solved = np.minimum(extents[:, :, :count], self._by_programs(group, directions[:count]))
+        extents[:, :, :count], caps = solved, solved[:, :, 0]
+
+        spreads = [[self._over_box(i, *extents[k, :, 1:])] for k, i in enumerate(group)]
+        if rows.noisy * size**3 <= _ELLIPSOID_BUDGET:
+            for k, more in enumerate(self._over_ellipsoids(group, directions[:count], solved)):
+                spreads[k].append(more)
+        return caps, [
+            [range_around(at, caps[k] - white.both_ways @ at + spread) for at, spread in pairs]
+            for k, pairs in enumerate(spreads)
         ]
-        if not vertices and rows.noisy * size**3 <= _ELLIPSOID_BUDGET:
-            for found, more in zip(
-                spreads, self._over_ellipsoids(group, solved, bounds), strict=True
-            ):
-                found.append(more)
-        return {
-            i: (caps, [range_around(at, caps - white.both_ways @ at + by) for at, by in found])
-            for i, caps, found in zip(group, bounds[:, :, 0], spreads, strict=True)
-        }
 
     def _over_box(self, i: int, above: Array, below: Array) -> tuple[Array, float]:
         """Return the middle of a box along the axes of the set, and the spread around it."""

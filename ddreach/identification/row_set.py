@@ -34,9 +34,9 @@ _SAMPLE = 1500
 class RowSet:
     """The whitened rows δ that fit the data: they lie in the pool, and in the ``hull`` if any.
 
-    A hull of ``vertices`` is better than the
-    simplex, and a ``sharp`` one is close to exact. What only rough hulls need is made on first use.
-    It depends on the fit alone, so no result depends on when that is.
+    A hull of ``vertices`` is better than the simplex, and a ``sharp`` one is close to exact. What
+    only rough hulls need is made on first use. It depends on the fit alone, so no result depends
+    on when that is.
     """
 
     pool: Pool

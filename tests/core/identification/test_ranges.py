@@ -10,7 +10,13 @@ from scipy.optimize import linprog
 
 import ddreach as dd
 from ddreach.identification import hull, ranges
-from support.systems import box, random_system
+from support.systems import (
+    NOISE_KINDS,
+    assert_holds_extreme_runs,
+    box,
+    extreme_model,
+    random_system,
+)
 
 NOISE = 0.02
 
@@ -79,6 +85,16 @@ def excess(data, parts, joint):
 def test_ranges_hold_the_worst_rows_closely(size, shape, within):
     (data, model), joint = fitted(size), question(size, shape)
     assert excess(data, model.enclose(joint), joint) < within
+
+
+@pytest.mark.parametrize("noise", NOISE_KINDS)
+@pytest.mark.parametrize(
+    ("transitions", "on_bound", "thin"), [(13, False, 1), (60, True, 1), (60, False, 1e-4)]
+)
+def test_long_rows_hold_extreme_models_on_awkward_logs(noise, transitions, on_bound, thin):
+    rng = np.random.default_rng(transitions)
+    system = random_system(rng, 3, 9, transitions, noise, 0.9, True, on_bound, thin)
+    assert_holds_extreme_runs(system.reach(steps=2), extreme_model(system, rng), system, rng)
 
 
 def test_the_ellipsoid_narrows_the_range_over_a_round_set(monkeypatch):
