@@ -15,6 +15,9 @@ from speed import Clock, Rows, duration, figure
 FASTER = {"chain-8": 10, "chain-16": 4, "dense-20": 4}
 WIDEST = {"heater-sensor": 1.8, "chain-sensor": 8}
 
+# Widths within this factor differ by the allowances for rounding alone.
+SAME = 1 + 1e-5
+
 
 @dataclass
 class Comparison:
@@ -83,7 +86,7 @@ def _verdict(name: str, ours: dict, theirs: dict | None) -> list[str]:
     target = f"{FASTER[name]} times faster, no wider" if name in FASTER else "no wider"
     if theirs:
         slow = theirs["time"] < FASTER.get(name, 0) * ours["time"]
-        if slow or ours["width"] > theirs["width"]:
+        if slow or ours["width"] > SAME * theirs["width"]:
             target += ", missed"
     return [gain, target]
 

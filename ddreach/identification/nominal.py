@@ -69,25 +69,26 @@ def _descend(white: WhiteSet, points: Array, sides: Array, images: Array) -> Arr
     metric = (white.axes.T / squares / unit) @ white.axes / unit
     by_point, by_image = merged.T @ metric / 2, _IMAGE_WEIGHT * white.generators.T @ metric
     # Single precision halves the time, and the unit keeps the numbers within its range.
-    merged = merged / unit
+    merged, sides = merged / unit, sides / unit
     seen = (points @ merged).astype(np.float32)
     sizes, ones = np.empty_like(seen), np.ones(seen.shape[2], np.float32)
-    shifts, each = np.zeros_like(points[:, 0]), np.arange(len(points))[:, None]
-    visited, costs = [], []
+    shifts, each, both = np.zeros_like(points[:, 0]), np.arange(len(points))[:, None], np.arange(2)
+    visited, widths, owns = [], [], []
     for step in range(_STEPS):
         moved = (shifts @ merged).astype(np.float32)[:, None]
         own = images + shifts @ white.generators
-        spreads = unit * (np.abs(np.subtract(seen, moved, out=sizes), out=sizes) @ ones).astype(
-            float
-        )
+        spreads = np.abs(np.subtract(seen, moved, out=sizes), out=sizes) @ ones
         ends = sides + spreads[:, None]
+        worst = ends.argmax(axis=2)
         visited.append(shifts)
-        costs.append(_cost(ends.max(axis=2).sum(axis=1), own))
-        worst = each, ends.argmax(axis=2)
-        descent = np.sign(seen[worst] - moved).sum(axis=1) @ by_point - np.sign(own) @ by_image
-        length = spreads[worst].sum(axis=1, keepdims=True) / (2 * (step + _FIRST_DIVISOR))
+        widths.append(ends[each, both, worst])
+        owns.append(own)
+        signs = np.sign(seen[each, worst] - moved)
+        descent = (signs[:, 0] + signs[:, 1]) @ by_point - np.sign(own) @ by_image
+        length = spreads[each, worst] @ np.full((2, 1), unit / (2 * (step + _FIRST_DIVISOR)))
         shifts = shifts + length * descent
-    return np.array(visited)[np.argmin(costs, axis=0), each[:, 0]]
+    costs = _cost(unit * np.sum(widths, axis=2), np.array(owns))
+    return np.array(visited)[costs.argmin(axis=0), each[:, 0]]
 
 
 def _telling_points(white: WhiteSet, outline: Outline, slope: Array) -> Indices:
