@@ -23,13 +23,15 @@ UNCOMPUTED = "=formula"
 class Column:
     """A column as floats, with NaN for a missing value. Labels are numbered as they turn up.
 
-    A column that is only looked at, not ``needed``, keeps its fault instead of raising it.
+    A column that is only looked at, not ``needed``, keeps its fault instead of raising it. One
+    that is ``lenient`` takes a stray word, such as "Total", for a missing value.
     """
 
     def __init__(
         self, index: int, role: Role, *, needed: bool = True, form: str | None = None
     ) -> None:
         self.index, self.role, self.needed = index, role, needed
+        self.lenient = False
         self.labels: dict[str, int] = {}
         self.stamps = Stamps(form)
         self.dated = bool(form)
@@ -120,7 +122,7 @@ class Column:
                 if form
                 else "is not a date or a time of day"
             )
-            return _each(self._stamp, cells, cause).reshape(-1, 2)
+            return self._each(self._stamp, cells, cause).reshape(-1, 2)
         text = "\n".join(cells)
         self.mark = self.mark or self._find_mark(cells, text)
         mark = self.mark or "."
@@ -131,7 +133,18 @@ class Column:
                 filled = plain if all(plain) else [cell or "nan" for cell in plain]
                 return np.fromiter(map(float, filled), float, len(filled))
         what = "a number or a date" if self.role == "time" else "a number"
-        return _each(lambda cell: number(cell, mark), cells, f"is not {what}")
+        return self._each(lambda cell: number(cell, mark), cells, f"is not {what}")
+
+    def _each(self, read: Callable[[str], Any], cells: Sequence[str], cause: str) -> Array:
+        values = []
+        for row, cell in enumerate(cells):
+            try:
+                values.append(read(cell))
+            except ValueError:
+                if not self.lenient:
+                    raise BadCell(row, cause) from None
+                values.append(read(""))
+        return np.array(values, dtype=float)
 
     def _stamp(self, cell: str) -> tuple[float, float]:
         return (0, np.nan) if is_missing(cell) else self.stamps.split(cell.strip())
@@ -161,6 +174,13 @@ class Column:
         raise BadCell(doubtful, f'may be {readings}. Set `decimal` to "." or ","')
 
 
+def glance(index: int, form: str | None = None) -> Column:
+    """Return a column of what may be times, which nobody has named."""
+    column = Column(index, "time", needed=False, form=form)
+    column.lenient = True
+    return column
+
+
 class BadCell(Exception):
     """A row of a block, and what is wrong with its cell."""
 
@@ -172,16 +192,6 @@ def as_text(cell: Any, point: str) -> str:
     if isinstance(cell, bytes):
         return cell.decode(errors="backslashreplace")
     return "" if cell is None else str(cell)
-
-
-def _each(read: Callable[[str], Any], cells: Sequence[str], cause: str) -> Array:
-    values = []
-    try:
-        for cell in cells:
-            values.append(read(cell))
-    except ValueError:
-        raise BadCell(len(values), cause) from None
-    return np.array(values, dtype=float)
 
 
 def _explained(cell: str, cause: str, role: Role) -> str:

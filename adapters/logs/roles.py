@@ -10,7 +10,7 @@ import numpy as np
 from ddreach.arrays import Array
 
 from . import clock
-from .columns import Column
+from .columns import Column, glance
 from .dates import DAY
 from .table import Table
 
@@ -28,6 +28,7 @@ _SIGNAL = re.compile(
 )
 _VALUE = re.compile(r"(?i)_?(?:values?|reading|data)")
 _TIMELIKE = re.compile(r"(?i)time|stamp|clock|tick|zeit|\bsec|[(\[/_ ][mµun]?s[)\]]?$")
+_DAYS = re.compile(r"(?i)date|datum|days?")
 _SECONDS = re.compile(r"(.*[./_]|)secs?")
 
 # Columns whose values are looked at, besides those with a telling name; and clocks to follow.
@@ -122,6 +123,10 @@ def other_half(
         near = abs(other - index) == 1 or "dat" in table.names[other].lower()
         if near and _half(table, other) not in (None, half):
             return other, 1.0
+        if half == "time of day" and _DAYS.fullmatch(table.names[other]):
+            days = _first_values(table, other)  # as a spreadsheet counts them
+            if days.started and not (days.dated or days.fault or np.nansum(days.values() % 1)):
+                return other, DAY
     return None
 
 
@@ -142,6 +147,6 @@ def _dates(table: Table, index: int, form: str | None = None) -> Array | None:
 
 
 def _first_values(table: Table, index: int, form: str | None = None) -> Column:
-    column = Column(index, "time", needed=False, form=form)
+    column = glance(index, form)
     table.read_first(column)
     return column

@@ -9,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ddreach import DDReachError
+from ddreach.arrays import Array
 
 from . import roles
-from .columns import Column
+from .columns import Column, glance
+from .dates import DAY
 from .notes import Notes, quoted, some
 from .options import Key, Options, wrong
 from .table import Listing, Table, words
@@ -107,7 +109,7 @@ class Marks:
             )
         for time, half, unit in halves:
             if not (time.fault or half.fault):
-                time.fill(time.values() + unit * half.values())
+                time.fill(time.values() + unit * _filled_down(half, time))
                 both = " and ".join(table.title(column.index) for column in (time, half))
                 self.notes.add(table.source, f"took {both} together for the time.")
         self.notes.left_out("row", NAMED, np.flatnonzero(table.unwanted(count)), table.place)
@@ -167,11 +169,11 @@ class Marks:
             # Times that were computed from a step cannot show a gap.
             if not stream.time or (table.computed and not self.times):
                 clocks = roles.possible_clocks(table, used if time is None else [*used, time])
-                stream.possible_clocks = [Column(i, "time", needed=False) for i in clocks]
+                stream.possible_clocks = [glance(index) for index in clocks]
             own = stream.time.index if stream.time else time
             chosen = [column.index for column in stream.columns]
             if own is not None and (second := roles.second_time(table, own, chosen)) is not None:
-                stream.second_time = Column(second, "time", needed=False)
+                stream.second_time = glance(second)
         elif not stream.time and lead.likely_time:
             time = next(iter(_namesakes(table, lead.table, lead.likely_time)), None)
             if time is None and table.nested:
@@ -233,7 +235,15 @@ def _clock_of(index: int, clocks: list[int], table: Table) -> int | None:
 def _half(table: Table, time: Column, taken: list[int]) -> tuple[Column, float] | None:
     if not (half := roles.other_half(table, time.index, taken, time.stamps.form)):
         return None
-    return Column(half[0], "time", needed=time.needed), half[1]
+    return glance(half[0]), half[1]
+
+
+def _filled_down(half: Column, time: Column) -> Array:
+    """A date beside a time of day may be written only where it changes."""
+    values = half.values()
+    if not time.dated or np.nanmax(time.values(), initial=0) > DAY:
+        return values
+    return values[np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))))]
 
 
 def _refuse_without_time(table: Table, times: Sequence[Key]) -> list[int]:

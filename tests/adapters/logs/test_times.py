@@ -103,6 +103,15 @@ def test_a_date_and_a_time_of_day_are_one_clock(tmp_path, time, delimiter):
     assert runs(path, time) == ([2, 1], 60)
 
 
+@pytest.mark.parametrize(
+    "dates", [[45356] * 3 + [45357] * 3, ["5.3.2024", "", "", "6.3.2024", "", ""]]
+)
+def test_other_dates_beside_a_time_of_day(tmp_path, dates):
+    rows = [f"{date};10:0{k}:00;{k * k}" for k, date in enumerate(dates)]
+    path = save(tmp_path, ["Date;Time;x", *rows, "Total;;55"])
+    assert runs(path, "Time") == ([2, 2], 60)
+
+
 def test_the_stamps_of_ros(tmp_path):
     rows = [f"{7 + k // 4},{k % 4 * 250_000_000},{k * k}" for k in (2, 3, 4, 5, 10, 11)]
     path = save(tmp_path, ["header.stamp.sec,header.stamp.nanosec,x", *rows])
