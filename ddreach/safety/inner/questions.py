@@ -92,6 +92,7 @@ def safe_starts(
             lower, upper, notes = _closed(course, limit, lower, upper, names)
             warnings += notes
         rows = _answer(course, Rows(limit.A, limit.b), lower, upper, endless=endless)
+        warnings += _beyond_the_data(model, rows)
     except NothingSafe as nothing:
         rows = _nothing(n)
         warnings.append(str(nothing))
@@ -244,6 +245,13 @@ def _answer(course: Course, limit: Rows, lower: Array, upper: Array, *, endless:
     )
     first = np.sort(np.unique(np.column_stack([A, b]) + 0.0, axis=0, return_index=True)[1])
     return Rows(A[first] + 0.0, b[first])
+
+
+def _beyond_the_data(model: Model, rows: Rows) -> list[str]:
+    if not isinstance(model, FittedModel) or (starts := Polyhedron(*rows)).is_empty():
+        return []
+    how = model.data_region.departure(Zonotope.from_bounds(*starts.bounds()))
+    return [f"The starts reach beyond the data, where the model is untested: {how}."] if how else []
 
 
 def _nothing(dim: int) -> Rows:

@@ -173,6 +173,8 @@ def test_open_sides_close_by_the_dynamics_or_where_the_log_ends():
         dd.safe_starts(known, [0], 1, upper_only)
     starts = dd.safe_starts(loops.fitted(LAGS), [0], 2, upper_only)
     assert "where the log does" in starts.warnings[0]
+    far = dd.safe_starts(loops.fitted(LAGS), [0], 2, limits(1, 9))
+    assert "beyond the data, where the model is untested: 'x2'" in far.warnings[0]
     assert starts.contains([[-0.9, 0], [0.9, 0], [-1.1, 0]]).tolist() == [True, True, False]
 
 
