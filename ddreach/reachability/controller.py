@@ -132,7 +132,7 @@ class Controller(KeepsFrozen):
         With limits, ``anti_windup`` must say what I does at them:
 
         - "back-calculation": I⁺ gains (period / tracking_time) times what the limit cuts off.
-          The default ``tracking_time`` is the period, which is the velocity form.
+          ``tracking_time`` is kp / ki by default; the period makes it the velocity form.
         - "conditional": I stands still while it would push further beyond a limit.
         - "limit": I⁺ is clipped to the limits of the input.
         - "none".

@@ -101,15 +101,20 @@ def pid(
     smoothed = (lag * filtered + period * signal) / (lag + period)
     into_inputs = np.eye(m)[:, integrating]
     tracking = np.zeros((size, m))
+    sizes = [np.abs(gain[integrating]).sum(axis=1) for gain in (kp, ki)]
+    times = np.maximum(sizes[0] / sizes[1], period)
+    if tracking_time is not None:
+        times[:] = as_period(tracking_time, "tracking_time")
     if anti_windup == "back-calculation":
-        time = period if tracking_time is None else as_period(tracking_time, "tracking_time")
-        tracking[: len(integrating)] = into_inputs.T * (period / time)
+        tracking[: len(integrating)] = into_inputs.T * (period / times[:, None])
 
     terms = [f"k{n} = {_written(g)}" for n, g in zip("pid", (kp, ki, kd), strict=True) if g.any()]
-    wording = f"a PID law on the error, with {', '.join(terms) or 'no gain'} and period {period:g}"
+    wording = f"a PID law on the error, with {', '.join(terms) or 'no gain'}, the period {period:g}"
     if len(derived):
         wording += f", whose derivative acts on the {derivative_on}"
         wording += f" through a filter of time {lag:g}" if lag else ""
+    if tracking.any():
+        wording += f", and the tracking time {_written(times[None])}"
     return Law(
         kp @ (r - y) + into_inputs @ integral + kd[:, derived] @ rate,
         np.vstack([integral + period * ki[integrating] @ (r - y), smoothed]),

@@ -62,7 +62,7 @@ class Pid:
             rise = 0
         integral = state["integral"] + rise
         if self.anti_windup == "back-calculation":
-            integral += h / (self.tracking_time or h) * (u - command)
+            integral += h / (self.tracking_time or max(self.kp / self.ki, h)) * (u - command)
         if self.anti_windup == "limit":
             integral = min(max(integral, self.lower), self.upper)
         state.update(integral=integral, derivative=derivative, signal=signal)
