@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from ..models import FittedModel, Model, joined
 from ..sets import Zonotope
-from .feedback import point, rows
+from .feedback import Feedback, point, rows
 from .induction import Induction
 from .loop import Loop, Moment
 from .reach_sets import ReachSets, Trace
@@ -33,7 +33,7 @@ def collected(
         joints = map(rows, signals, [slice(n + m)] * steps + [slice(n)])
 
     left, how = departure(model, joints)
-    sentences = assumptions(loop, given, "The state starts in the initial set")
+    sentences = assumptions(model, feedback, given, "The state starts in the initial set")
     if proof is not None or no_proof is not None:
         sentences.append("The machine and these bounds stay the same, however long it runs.")
     if how:
@@ -69,14 +69,16 @@ def collected(
     )
 
 
-def assumptions(loop: Loop, given: Sequence[Zonotope | None], start: str) -> list[str]:
+def assumptions(
+    model: Model, feedback: Feedback | None, given: Sequence[Zonotope | None], start: str
+) -> list[str]:
     """Return what a walk assumes. ``start`` is the first half of a sentence."""
-    if loop.feedback is None:
-        inputs = ", and each input lies in its input set" if loop.model.input_dim else ""
-        return [*loop.model.assumptions, f"{start}{inputs}."]
+    if feedback is None:
+        inputs = ", and each input lies in its input set" if model.input_dim else ""
+        return [*model.assumptions, f"{start}{inputs}."]
     adds = any(each and (each.center.any() or each.generators.any()) for each in given)
     inputs = ", and what is added to each command lies in its input set" if adds else ""
-    return [*loop.model.assumptions, f"{start}{inputs}.", *loop.feedback.assumptions()]
+    return [*model.assumptions, f"{start}{inputs}.", *feedback.assumptions()]
 
 
 def departure(model: Model, joints: Iterable[Zonotope]) -> tuple[int | None, str | None]:

@@ -94,6 +94,17 @@ class Feedback:
         """Run the law at one point q = (states, memory, sensor error, reference, v)."""
         return response(self.controller, self.output, q, None, first=step == 0)
 
+    def outside(self, step: int, added: Zonotope) -> Zonotope:
+        """Return the set of (sensor error, reference, v), less what is ``constant`` in it."""
+        reference = self.reference(step)
+        varying = Zonotope(reference.center) if self.held else reference
+        return self.sensor.cartesian_product(varying).cartesian_product(added)
+
+    def constant(self) -> Array:
+        """Return the generators of a constant reference, in the rows of ``outside``."""
+        p, m = self.sensor.dim, self.controller.law.input_dim
+        return np.pad(self.reference(0).generators[:, : self.held], [(p, m), (0, 0)])
+
     def _within_limits(self, signals: Zonotope) -> Zonotope:
         """A chord overshoots the limit, so an input that may saturate becomes a plain interval."""
         lower, upper = self.controller.lower, self.controller.upper

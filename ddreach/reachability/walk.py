@@ -60,10 +60,9 @@ def reach(
     model, steps = as_model(model), as_steps(steps)
     order = as_order(max_order)
     if isinstance(model, CalibratedModel):
-        if controller is not None:
-            raise DDReachError("A calibrated model takes no `controller`.")
         model.require_horizon(steps)
-        return tube_sets(model, initial, inputs_by_step(inputs, int(steps), model.input_dim), order)
+        given = loop_inputs(inputs, steps, model.input_dim, controlled=controller is not None)
+        return tube_sets(model, initial, given, int(steps), order, controller)
     if isinstance(initial, Trajectories):
         initial = initial.x_next[-1]
     loop = Loop(model, controller, order)

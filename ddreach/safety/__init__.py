@@ -5,6 +5,7 @@ from .check import check
 from .counterexample import Counterexample
 from .inner import SafeSet, safe_inputs, safe_starts
 from .report import Report
+from .wording import described
 
 __all__ = [
     "Certificate",
@@ -12,6 +13,7 @@ __all__ = [
     "Report",
     "SafeSet",
     "check",
+    "described",
     "safe_inputs",
     "safe_starts",
 ]

@@ -118,6 +118,7 @@ class ControlledRuns(Runs):
         self._feedback, self._first = feedback, sets[0].cartesian_product(feedback.memory)
         self._size = len(feedback.names)
         self._outside: list[Zonotope] = []
+        self._constant = np.pad(feedback.constant(), [(0, noise.dim), (0, 0)])
 
     def run(self, threat: Threat, theta: Array, pull: Array | None = None) -> Run | None:
         sources = self._outside_sets(threat.step + 1)
@@ -149,34 +150,21 @@ class ControlledRuns(Runs):
 
     def arrays(self, run: Run, last: int) -> dict[str, Array]:
         assert run.known is not None
-        n, feedback = len(run.theta), self._feedback
-        sizes = [n, feedback.memory.dim, feedback.sensor.dim, feedback.sensor.dim]
-        _, memory, error, _, added = np.split(run.known[: last + 1], np.cumsum(sizes), axis=1)
-        signals = run.signals[: last + 1]
-        more = {"signals": signals, "added": added, "sensor_noise": error, "memory": memory}
+        more = controlled_arrays(self._feedback, run.known[: last + 1], run.signals[: last + 1])
         return super().arrays(run, last) | more
 
     def _outside_sets(self, count: int) -> list[Zonotope]:
         """Return the set of (sensor error, reference, v, noise) for each step."""
-        feedback, added = self._feedback, self._sources(count)
+        added = self._sources(count)
         for step in range(len(self._outside), count):
-            reference = feedback.reference(step)
-            varying = Zonotope(reference.center) if feedback.held else reference
-            source = feedback.sensor.cartesian_product(varying).cartesian_product(added[step])
+            source = self._feedback.outside(step, added[step])
             self._outside.append(source.cartesian_product(self._noise))
         return self._outside[:count]
-
-    def _constant(self) -> Array:
-        """Return the generators of a constant reference, in the rows of the outside sets."""
-        feedback, p = self._feedback, self._feedback.sensor.dim
-        generators = np.zeros((self._outside[0].dim, feedback.held))
-        generators[p : 2 * p] = feedback.reference(0).generators[:, : feedback.held]
-        return generators
 
     def _simulated(self, threat: Threat, theta: Array, factors: list[Array]) -> Run | None:
         n, m, p = len(theta), self._input_dim, self._feedback.sensor.dim
         A, B, offset = self.matrices(theta)
-        state, constant = _member(self._first, factors[0]), self._constant() @ factors[1]
+        state, constant = _member(self._first, factors[0]), self._constant @ factors[1]
         self.spent += _CONTROLLER_COST * len(factors)
         known, responses, signals, noise = [], [], [], []
         for step, part in enumerate(factors[2:]):
@@ -211,12 +199,19 @@ class ControlledRuns(Runs):
     def _slopes(self, run: Run, sources: list[Zonotope]) -> Array:
         first, outside = self._backwards(run)
         blocks = [by @ source.generators for by, source in zip(outside, sources, strict=True)]
-        constant = np.sum(outside, axis=0) @ self._constant()
+        constant = np.sum(outside, axis=0) @ self._constant
         return np.hstack([first @ self._first.generators, constant, *blocks])
 
     def _costates(self, run: Run) -> Array:
         n = len(run.theta)
         return np.reshape([run.pull @ by[:, -n:] for by in self._backwards(run)[1][:-1]], (-1, n))
+
+
+def controlled_arrays(feedback: Feedback, known: Array, signals: Array) -> dict[str, Array]:
+    """Return what a controller adds to a counterexample, from the q of each step."""
+    p, n = feedback.output.shape
+    _, memory, error, _, added = np.split(known, np.cumsum([n, feedback.memory.dim, p, p]), axis=1)
+    return {"signals": signals, "added": added, "sensor_noise": error, "memory": memory}
 
 
 def _member(zonotope: Zonotope, factors: Array) -> Array:

@@ -30,8 +30,8 @@ class Rollout:
         history = start if isinstance(start, Trajectories) else None
         self._model, tube, n = model, model.tube_for(history), model.state_dim
         self.outputs = start if isinstance(start, Zonotope) else Zonotope(start.x_next[-1])
-        self._causes: list[int] = []
-        self._add_columns(self.outputs.generators.shape[1], "initial set")
+        self._causes: list[str] = []
+        self.add_columns(self.outputs.generators.shape[1], "initial set")
         # The column of each factor that the predictors depend on. The errors of earlier steps are
         # not among them, unless an input brings them back.
         self._live: list[int] = []
@@ -48,21 +48,28 @@ class Rollout:
     def columns(self) -> int:
         return len(self._causes)
 
-    def advance(self, inputs: Zonotope | None) -> Zonotope:
-        """Apply the inputs of one step, and return the set of the logged outputs after it."""
+    def advance(self, inputs: Zonotope | None, within: Zonotope | None = None) -> Zonotope:
+        """Apply the inputs of one step, and return the set of the logged outputs after it.
+
+        The inputs may be known to lie ``within`` another set too, such as a controller's limits.
+        """
         model, n = self._model, self._model.state_dim
         model.require_horizon(self._sweep.step + 1)
         form = np.zeros((0, 1 + len(self._live)))
         if inputs is not None:
-            self._add_columns(inputs.generators.shape[1] - self.columns, "inputs")
+            self.add_columns(inputs.generators.shape[1] - self.columns, "inputs")
             form = self._form(inputs, slice(n, None))
-        radii, center = self._sweep.advance(form), self._sweep.center
+        box = None
+        if within is not None:
+            reach = np.abs(within.generators).sum(axis=1)
+            box = np.array([within.center - model.units.middle[n:], reach]) / model.units.radius[n:]
+        radii, center = self._sweep.advance(form, box), self._sweep.center
         size = np.abs(center).sum(axis=1) + radii
         require_moderate(size)
         curved = center.shape[1] - form.shape[1]
         self._live += range(self.columns, self.columns + curved)
-        self._add_columns(curved, "curvature")
-        self._add_columns(n, "prediction error")
+        self.add_columns(curved, "curvature")
+        self.add_columns(n, "prediction error")
 
         middle, radius = model.units.middle[:n], model.units.radius[:n]
         generators = np.zeros((n, self.columns))
@@ -73,8 +80,9 @@ class Rollout:
         return self.outputs
 
     def widths_by_cause(self) -> dict[str, Array]:
-        sizes, causes = np.abs(self.outputs.generators), np.array(self._causes)
-        return {cause: sizes @ (causes == i) for i, cause in enumerate(CAUSES)}
+        sizes = np.abs(self.outputs.generators)
+        causes = np.array(self._causes[: sizes.shape[1]], dtype=str)
+        return {c: sizes @ (causes == c) for c in dict.fromkeys([*CAUSES, *self._causes])}
 
     def departure(self) -> tuple[int, str] | None:
         """Return the first step so far at which the prediction leaves the log, and say how."""
@@ -93,8 +101,9 @@ class Rollout:
             names[axis], *ends
         )
 
-    def _add_columns(self, count: int, cause: str) -> None:
-        self._causes += [CAUSES.index(cause)] * count
+    def add_columns(self, count: int, cause: str) -> None:
+        """Set aside the next columns, for factors that come from outside."""
+        self._causes += [cause] * count
 
     def _form(self, zonotope: Zonotope, signals: slice) -> Array:
         """Return the form of a set without units, after making all its columns live."""

@@ -44,21 +44,29 @@ class Sweep:
         if self.departure is None and (earlier > _ALLOWANCE or self._strangeness > _STRANGE):
             self.departure = Departure(0, None, earlier)
 
-    def advance(self, inputs: Array) -> Array:
-        """Apply the form of one step's inputs, and return the radii of the tube after it."""
+    def advance(self, inputs: Array, box: Array | None = None) -> Array:
+        """Apply the form of one step's inputs, and return the radii of the tube after it.
+
+        ``box`` has a centre and a radius for each input, if they are known to lie within those too.
+        """
         before = padded(self.center, inputs.shape[1])
         with np.errstate(over="ignore", invalid="ignore"):
-            self._stray(self._tube.covered.axes.T @ np.concatenate([before, inputs]))
+            joints = [np.concatenate([before, inputs])]
+            if box is not None:
+                alone = np.column_stack([box[0], 0 * inputs[:, 1:], np.diag(box[1])])
+                joints.append(np.concatenate([padded(before, alone.shape[1]), alone]))
+            self._stray(*(self._tube.covered.axes.T @ joint for joint in joints))
             self.step, self.center = self.step + 1, self._forms.advance(inputs)
             moved = self.center - padded(self._start, self.center.shape[1])
             self._swing = np.maximum(self._swing, np.abs(moved).sum(axis=1))
             self._stray(self.center)
             return self._tube.spread.at(self.step - 1, self._swing, self._excess, self._strangeness)
 
-    def _stray(self, along: Array) -> None:
-        """Note how far a set passes the log, from its form along the first few axes."""
-        covered, reach = self._tube.covered, radii(along)
-        lowest, highest = along[:, 0] - reach, along[:, 0] + reach
+    def _stray(self, *forms: Array) -> None:
+        """Note how far a set passes the log, from forms that hold it along the first few axes."""
+        covered, ends = self._tube.covered, [(form[:, 0], radii(form)) for form in forms]
+        lowest = np.max([center - reach for center, reach in ends], axis=0)
+        highest = np.min([center + reach for center, reach in ends], axis=0)
         excess = covered.excess(lowest, highest)
         self._excess = max(self._excess, largest := float(excess.max()))
         if self.departure is None and largest > _ALLOWANCE:

@@ -97,7 +97,9 @@ def safe_starts(
         rows = _nothing(n)
         warnings.append(str(nothing))
     horizon = "for all time" if endless else f"for {plural(int(steps), 'step')}"
-    sentences = assumptions(loop, given, f"To be safe {horizon}, the state starts in this set")
+    sentences = assumptions(
+        model, loop.feedback, given, f"To be safe {horizon}, the state starts in this set"
+    )
     return _safe_set(course, rows, regions, names, sentences, warnings)
 
 
