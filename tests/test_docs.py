@@ -57,7 +57,7 @@ def test_page(page, tmp_path, capsys):
             (tmp_path / name[1]).write_text(code, encoding="utf-8")
         elif language == "sh":
             for command in re.findall(
-                r"(?:^|bin/)ddreach ((?:verify|reach|inspect) .*)", code, re.MULTILINE
+                r"(?:^|bin/)ddreach ((?:verify|reach|inspect|validate) .*)", code, re.MULTILINE
             ):
                 assert main(shlex.split(command, comments=True)) in (0, 3, 4), command
                 printed = " ".join(capsys.readouterr().out.split())
@@ -86,5 +86,6 @@ def test_example(script, tmp_path, monkeypatch, capsys):
     monkeypatch.syspath_prepend(script.parent)
     runpy.run_path(str(script), run_name="__main__")
     assert capsys.readouterr().out or len(list(tmp_path.iterdir())) > 1
-    if script.name == "simulate_heater.py":
-        assert (tmp_path / "heater.csv").read_text() == script.with_name("heater.csv").read_text()
+    if script.stem.startswith("simulate_"):
+        log = f"{script.stem.removeprefix('simulate_')}.csv"
+        assert (tmp_path / log).read_text() == script.with_name(log).read_text()

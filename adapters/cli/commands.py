@@ -10,14 +10,18 @@ import ddreach as dd
 from ddreach.text import printable
 
 from ..progress import showing_progress
-from . import FAILED, inspect, verify
+from . import FAILED, inspect, validate, verify
 
 _COMMANDS = {
     "verify": (verify, "prove a problem safe, or find a run that is not"),
     "reach": (verify, "compute the reach sets of a problem"),
+    "validate": (validate, "test a problem's model on held-out or new runs"),
     "inspect": (inspect, "describe a log, and write a problem file to start from"),
 }
-_STATUSES = "Exit status: 0 safe or done, 2 bad input, 3 counterexample, 4 inconclusive."
+_STATUSES = (
+    "Exit status: 0 safe or done, 2 bad input, 3 counterexample, 4 inconclusive, "
+    "5 validation failed."
+)
 
 
 def run(argv: Sequence[str] | None = None) -> int:
@@ -54,7 +58,7 @@ def _parser() -> argparse.ArgumentParser:
                 name,
                 help=purpose,
                 description=f"{purpose.capitalize()}.",
-                epilog=_STATUSES if name == "verify" else None,
+                epilog=_STATUSES if name in ("verify", "validate") else None,
                 allow_abbrev=False,
             )
         )

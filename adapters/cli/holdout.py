@@ -1,55 +1,100 @@
-"""The test on held-out data that the command runs whenever a model rests on an estimate."""
+"""Tests of a problem's model on data that its fit did not see."""
 
 from __future__ import annotations
 
 import numpy as np
 
 import ddreach as dd
+from ddreach.models import CalibratedModel
+from ddreach.reachability import judge_tubes
+from ddreach.text import plural
 
 from ..problem import Problem
 
 _HELD_OUT = 0.25
 _MAX_STEPS = 50
+_FEWEST_WINDOWS, _MOST_WINDOWS = 4, 200
 
-# The effort of all steps of all windows: some seconds.
-_BUDGET = 6000
-_FEWEST_WINDOWS = 4
+# The effort of all steps of all windows, in milliseconds or so.
+QUICK, THOROUGH = 800, 10_000
+
+# The quick test looks at the end of a log that is longer than this.
+_QUICK_TRANSITIONS = 40_000
 
 
-def validate_on_holdout(problem: Problem) -> tuple[dd.Validation | None, list[str]]:
-    """Fit on the first part of the log and predict the rest. Return that and any warnings."""
-    data = problem.data
+def quick_test(problem: Problem, model: dd.Model) -> tuple[dd.Validation | None, list[str]]:
+    """Return the test that `verify` makes of an empirical model, and its warnings."""
+    if isinstance(model, CalibratedModel):
+        if model.trial is None or problem.saved_model:
+            return None, []
+        trial = model.trial
+        result = judge_tubes(model, problem.data, trial.starts, trial.lower, trial.upper)
+    elif problem.saved_model:
+        return None, []
+    else:
+        try:
+            result = on_the_last_quarter(problem, problem.data[-_QUICK_TRANSITIONS:], QUICK)[1]
+        except dd.DDReachError as error:
+            return None, [
+                f"The estimate could not be tested on held-out data. Without them: {error}"
+            ]
+    return result, [] if result.passed else [shortfall(model, result)]
+
+
+def on_the_last_quarter(
+    problem: Problem, data: dd.Trajectories, budget: int
+) -> tuple[dd.Model, dd.Validation]:
+    """Fit on the first part of the data, ending with a run if possible, and predict the rest."""
     ends = np.cumsum(data.run_lengths)
-    wanted = int(len(data) * (1 - _HELD_OUT))
+    wanted = max(int(len(data) * (1 - _HELD_OUT)), 1)
     cut = int(ends[np.abs(ends - wanted).argmin()])
     if not 0.5 * len(data) <= cut <= 0.9 * len(data):
         cut = wanted
-    try:
-        fitted, held_out = (_part(data, rows) for rows in (slice(cut), slice(cut, None)))
-        model = problem.fit(fitted)
-        affordable = _BUDGET // model.effort
-        longest = min(_MAX_STEPS, int(held_out.run_lengths.max()), affordable // _FEWEST_WINDOWS)
-        steps = max(min(len(problem.inputs), longest), 1)
-        windows = min(max(affordable // steps, _FEWEST_WINDOWS), 200)
-        result = dd.validate(model, held_out, steps, max_windows=windows)
-    except dd.DDReachError as error:
-        return None, [f"The estimate could not be tested on held-out data. Without them: {error}"]
+    model = problem.fit(data[:cut])
+    # A history may reach back into the fitted part: it is given, not predicted.
+    history = model.memory if isinstance(model, CalibratedModel) else 0
+    return model, tested(problem, model, data[max(cut - history, 0) :], budget)
+
+
+def tested(problem: Problem, model: dd.Model, data: dd.Trajectories, budget: int) -> dd.Validation:
+    """Validate over the problem's steps, or as many as the runs and the budget allow."""
+    longest = int(data.run_lengths.max())
+    if isinstance(model, CalibratedModel):
+        steps = min(len(problem.inputs), longest - model.memory)
+        return dd.validate(model, data, max(steps, 1), max_windows=5 * _MOST_WINDOWS)
+    affordable = budget // getattr(model, "effort", 1)
+    steps = max(min(len(problem.inputs), _MAX_STEPS, longest, affordable // _FEWEST_WINDOWS), 1)
+    windows = min(max(affordable // steps, _FEWEST_WINDOWS), _MOST_WINDOWS)
+    return dd.validate(model, data, steps, max_windows=windows)
+
+
+def shortfall(model: dd.Model, result: dd.Validation) -> str:
+    """Say what a failed test means."""
     if np.isinf(result.widths).any():
-        return result, ["Coverage is short: the sets overflow on the held-out data."]
-    if result.coverage == 1:
-        return result, []
-    return result, [
-        f"Coverage is short: only {np.floor(result.coverage * 1000) / 10:g}% of the held-out "
-        "windows stayed inside the predicted sets, so the estimate may be too small for the future "
+        return "Coverage is short: the sets overflow on the held-out data."
+    only = f"Coverage is short: only {np.floor(result.coverage * 1000) / 10:g}% of the held-out"
+    if isinstance(model, CalibratedModel):
+        return (
+            f"{only} windows stayed inside their tubes, where {100 * model.coverage:g}% should. "
+            "The machine or its use has changed: fit on a log that covers both, or raise "
+            "`coverage`."
+        )
+    bound = "the estimate may be" if model.basis == "empirical" else "a stated bound is"
+    return (
+        f"{only} windows stayed inside the predicted sets, so {bound} too small for the future "
         "too. State a larger noise bound, or try another kind of model."
-    ]
-
-
-def _part(data: dd.Trajectories, rows: slice) -> dd.Trajectories:
-    return dd.Trajectories.from_transitions(
-        data.x[rows],
-        data.u[rows],
-        data.x_next[rows],
-        state_names=data.state_names,
-        input_names=data.input_names,
     )
+
+
+def exit_sentences(result: dd.Validation, most: int) -> list[str]:
+    sentences = []
+    for left in result.exits[:most]:
+        how = "the states were outside their set together, or the sets overflowed"
+        if left.state is not None:
+            how = (
+                f"{left.state!r} was {left.value:.6g}, outside {left.lower:.6g} to {left.upper:.6g}"
+            )
+        sentences.append(f"{left.place}: {how}, {plural(left.step, 'step')} into a window.")
+    if len(result.exits) > most:
+        sentences.append(f"And {len(result.exits) - most:,} more.")
+    return sentences

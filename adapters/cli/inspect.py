@@ -12,7 +12,9 @@ import numpy as np
 
 import ddreach as dd
 from ddreach.arrays import positive
-from ddreach.text import aligned, plural, printable
+from ddreach.identification import decisive_samples, decisive_sentence
+from ddreach.models import hidden_state
+from ddreach.text import aligned, plural, printable, wrapped
 from ddreach.tolerances import RANK
 
 from ..logs.leave_out import LeaveOut
@@ -21,6 +23,8 @@ from ..logs.options import Key, Options
 from ..logs.read import Reader, as_logs
 from ..logs.survey import Summary, Survey, survey
 from ..logs.table import folded
+from ..output import write_files
+from .picture import picture_format, render_log
 from .starter import require_new, write_starter
 
 
@@ -47,11 +51,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object")
     add("--starter", type=Path, metavar="FILE", help="write a commented problem file")
+    add("--plot", type=Path, metavar="PICTURE", help="draw the log, as a .png, .pdf or .svg")
 
 
 def run(args: argparse.Namespace) -> int:
     if args.starter:
         require_new(args.starter)
+    if args.plot:
+        picture_format(args.plot)
     options = Options(**{field.name: getattr(args, field.name) for field in fields(Options)})
     notes = Notes()
     logs = as_logs(args.logs, "LOG", notes)
@@ -71,6 +78,10 @@ def run(args: argparse.Namespace) -> int:
         "problem": None,
         "notes": notes.sentences(),
         "starter": None,
+        "plot": None,
+        "hidden_state": None,
+        "decisive_samples": [],
+        "warnings": [],
     }
     try:
         if not choice["states"]:
@@ -79,7 +90,7 @@ def run(args: argparse.Namespace) -> int:
         data = reader.read(args.logs, args.input_files)
     except dd.DDReachError as error:
         # A wrong guess must not hide the columns, which the user needs in order to correct it.
-        if args.starter or args.states or args.time or args.run:
+        if args.starter or args.plot or args.states or args.time or args.run:
             said = f" (Guessed: {_guesses(choice, guessed)}.)" if guessed else ""
             raise dd.DDReachError(f"{error}{said}") from None
         report["problem"] = str(error)
@@ -93,6 +104,13 @@ def run(args: argparse.Namespace) -> int:
         }
         if args.states:
             report |= _fit(data)
+        if args.states or args.starter:
+            report |= _doubts(data)
+        if args.plot:
+            write_files(
+                {args.plot: render_log(data, args.plot)}, [path for _, path in logs + inputs]
+            )
+            report["plot"] = str(args.plot)
         if args.starter:
             table = {
                 "files": [path for _, path in logs],
@@ -161,6 +179,26 @@ def _fit(data: dd.Trajectories) -> dict[str, Any]:
     return {"rank": full, "full_rank": full, "noise": radius.tolist()}
 
 
+def _doubts(data: dd.Trajectories) -> dict[str, Any]:
+    """Return what speaks against a model of the logged states alone, with a noise bound."""
+    try:
+        decisive = decisive_samples(data, offset=True)
+    except dd.DDReachError:  # the rank has its own line
+        decisive = []
+    hidden = hidden_state(data)
+    warnings = [decisive_sentence(decisive)]
+    if hidden:
+        warnings.append(f'{hidden} A model of kind "calibrated" has such a memory.')
+    return {
+        "hidden_state": hidden,
+        "decisive_samples": [
+            {"place": sample.place, "state": sample.state, "factor": min(sample.factor, 1e300)}
+            for sample in decisive
+        ],
+        "warnings": [warning for warning in warnings if warning],
+    }
+
+
 def _guesses(choice: dict[str, Any], guessed: list[str]) -> str:
     return "; ".join(f"{purpose} {_names(choice[purpose])}" for purpose in guessed)
 
@@ -200,6 +238,9 @@ def _text(report: dict[str, Any]) -> str:
     files = some([printable(name) for name in report["files"]], 1)
     faults = [column["problem"] for column in report["columns"] if column["problem"]]
     ending = [f"Note: {note}" for note in (*report["notes"], *faults)]
+    ending += [wrapped(warning, "Warning: ") for warning in report["warnings"]]
+    if report["plot"]:
+        ending.append(f"Saved {printable(report['plot'])}")
     if report["problem"]:
         ending.append(report["problem"])
     elif report["rank"] is None:

@@ -11,11 +11,13 @@ import numpy as np
 import ddreach as dd
 
 from ..plots.axes import add_legend, plot
+from ..plots.evidence import draw_signal, draw_windows
 from ..problem import Problem
 from .drawing import drawing
 
 FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
 _DWARFED = 30
+_MAX_PANELS = 6
 
 
 def picture_format(path: Path) -> str:
@@ -31,10 +33,14 @@ def render(
     problem: Problem,
     sets: dd.ReachSets,
     report: dd.Report | None,
+    validation: dd.Validation | None,
     dims: list[int] | None,
     path: Path,
 ) -> bytes:
-    """Draw a plane of two states, and beside it each of them against the step."""
+    """Draw a plane of two states, and beside it each of them against the step.
+
+    Below them go the held-out windows, if the model was tested on any.
+    """
     from matplotlib.figure import Figure
 
     dims = dims or _telling_states(problem, report)
@@ -42,10 +48,20 @@ def render(
     cut = f", steps 0 to {shown_steps - 1}: the later sets are far larger" * (
         shown_steps < len(sets)
     )
-    figure = Figure(figsize=(11, 5.6) if len(dims) == 2 else (8, 5), layout="constrained")
     layout: Any = [["plane", "0"], ["plane", "1"]] if len(dims) == 2 else [["0"]]
+    height = 6.2 if len(dims) == 2 else 5.0
+    if validation is not None:
+        layout.append([f"held-out {index}" for index in range(len(dims))])
+        height += 2.6
+    figure = Figure(figsize=(11 if len(dims) == 2 else 8, height), layout="constrained")
     entries: dict[str, Any] = {}
-    for key, ax in figure.subplot_mosaic(layout).items():
+    ratios = [2.2 - 0.6 * len(dims)] * len(dims) + [1] * (validation is not None)
+    for key, ax in figure.subplot_mosaic(layout, height_ratios=ratios).items():
+        if validation is not None and key.startswith("held-out"):
+            state = dims[int(key[-1])]
+            draw_windows(ax, validation, state, sets.state_names[state])
+            entries |= _legend_entries(ax)
+            continue
         shown = dims if key == "plane" else dims[int(key)]
         run = report.counterexample if report is not None else None
         plot(sets[:shown_steps], shown, problem.unsafe, ax, safe=problem.safe, counterexample=run)
@@ -54,10 +70,59 @@ def render(
             if key == "plane" or len(dims) == 1 or "(projection" in label:
                 entries.setdefault(label, handle)
     add_legend(
-        figure, entries.values(), entries, loc="outside lower center", ncols=2, frameon=False
+        figure, entries.values(), entries, loc="outside lower center", ncols=3, frameon=False
     )
     title = "Reach sets" if report is None else f"Verdict: {report.verdict}"
-    figure.suptitle(f"{title} ({sets.basis if report is None else report.basis}){cut}")
+    warned = ", with a warning" if sets.warnings else ""
+    figure.suptitle(f"{title} ({sets.basis if report is None else report.basis}){warned}{cut}")
+    return _saved(figure, path)
+
+
+@drawing()
+def render_validation(result: dd.Validation, data: dd.Trajectories, path: Path) -> bytes:
+    """Draw some windows for each of the first few states, and for any that left its set."""
+    left = [data.state_names.index(each.state) for each in result.exits if each.state]
+    states = sorted([*dict.fromkeys([*left, *range(data.state_dim)])][:_MAX_PANELS])
+    figure, panels = _stacked(len(states), 2.4)
+    entries: dict[str, Any] = {}
+    for ax, state in zip(panels, states, strict=True):
+        draw_windows(ax, result, state, data.state_names[state])
+        ax.label_outer()
+        entries |= _legend_entries(ax)
+    add_legend(
+        figure, entries.values(), entries, loc="outside lower center", ncols=3, frameon=False
+    )
+    figure.suptitle(f"Validation: {'passed' if result.passed else 'failed'}")
+    return _saved(figure, path)
+
+
+@drawing()
+def render_log(data: dd.Trajectories, path: Path) -> bytes:
+    """Draw the states and then the inputs, one below the other."""
+    count = data.state_dim + data.input_dim
+    figure, panels = _stacked(min(count, 2 * _MAX_PANELS), 1.6)
+    for column, ax in enumerate(panels):
+        draw_signal(ax, data, column)
+    runs = ", with the runs end to end" if len(data.run_lengths) > 1 else ""
+    panels[-1].set_xlabel(("time, in the unit of the log" if data.period else "step") + runs)
+    shown = f"; the first {len(panels)} of {count} signals" if len(panels) < count else ""
+    figure.suptitle(f"The log: states in blue, inputs in orange{shown}")
+    return _saved(figure, path)
+
+
+def _stacked(count: int, height: float) -> tuple[Any, Any]:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(10, 1.2 + height * count), layout="constrained")
+    return figure, figure.subplots(count, sharex=True, squeeze=False)[:, 0]
+
+
+def _legend_entries(ax: Any) -> dict[str, Any]:
+    handles, labels = ax.get_legend_handles_labels()
+    return dict(zip(labels, handles, strict=True))
+
+
+def _saved(figure: Any, path: Path) -> bytes:
     content = io.BytesIO()
     figure.savefig(content, format=picture_format(path), dpi=130)
     return content.getvalue()

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import json
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import ddreach as dd
+from ddreach.models import CalibratedModel
 from ddreach.reachability import bounds_table
 from ddreach.text import bulleted, indented, plural, printable, wrapped
 
@@ -28,20 +29,30 @@ class Results:
     warnings: list[str]
     saved: list[Path]
 
+    @property
+    def all_warnings(self) -> tuple[str, ...]:
+        return (*self.sets.warnings, *self.warnings)
+
     def summary(self) -> str:
         data, report = self.problem.data, self.report
         facts = f"{plural(len(data), 'transition')} in {plural(len(data.run_lengths), 'run')}"
         head = [f"Data: {facts}; {self.problem.kind} model", bulleted(data.notes)]
+        if (history := self.problem.initial) is not data:
+            head.append(bulleted(history.notes if isinstance(history, dd.Trajectories) else []))
         if self.validation is not None:
             coverage = f"Coverage on held-out data: {self.validation!r}."
             head.append(wrapped(coverage))
         table = bounds_table(self.sets, also=None if report is None else report.step)
-        ending = f"Basis: {self.sets.basis}\nAssumptions:\n{bulleted(self.sets.assumptions)}"
+        if report is None:
+            warnings = "".join(f"{wrapped(each, '  Warning: ')}\n" for each in self.all_warnings)
+            assumptions = bulleted(self.sets.assumptions)
+            ending = f"Basis: {self.sets.basis}\n{warnings}Assumptions:\n{assumptions}"
+        else:
+            ending = repr(replace(report, warnings=self.all_warnings))
         parts = [
             "\n".join(filter(None, head)),
             f"Bounds, rounded outwards:\n{indented(table)}",
-            ending if report is None else repr(report),
-            "\n".join(wrapped(warning, "Warning: ") for warning in self.warnings),
+            ending,
             "\n".join(f"Saved {printable(str(path))}" for path in self.saved),
         ]
         return "\n\n".join(filter(None, parts))
@@ -60,18 +71,35 @@ class Results:
             "transitions": len(data),
             "states": data.state_names,
             "inputs": data.input_names,
-            "noise": _set(sets.model.noise),  # type: ignore[union-attr]
+            **_model_entries(sets.model),
             "leaves_data_at": sets.leaves_data_at,
-            "validation": None if self.validation is None else asdict(self.validation),
+            "validation": None if self.validation is None else validation_entry(self.validation),
             "notes": data.notes,
-            "warnings": self.warnings,
+            "warnings": self.all_warnings,
             "steps": steps,
         }
         if report is not None:
             for entry, margin in zip(steps, report.margins, strict=True):
                 entry["margin"] = margin
             document |= _evidence(report)
-        return json.dumps(_plain(document), allow_nan=False)
+        return as_json(document)
+
+
+def as_json(document: dict[str, Any]) -> str:
+    return json.dumps(_plain(document), allow_nan=False)
+
+
+def validation_entry(result: dd.Validation) -> dict[str, Any]:
+    keys = ("coverage", "widths", "windows", "steps", "passed")
+    exits = [left._asdict() for left in result.exits]
+    return {key: getattr(result, key) for key in keys} | {"exits": exits}
+
+
+def _model_entries(model: Any) -> dict[str, Any]:
+    if not isinstance(model, CalibratedModel):
+        return {"noise": _set(model.noise), "calibration": None}
+    keys = ("steps", "coverage", "confidence", "memory", "delay", "degree")
+    return {"noise": None, "calibration": {key: getattr(model, key) for key in keys}}
 
 
 def _evidence(report: dd.Report) -> dict[str, Any]:

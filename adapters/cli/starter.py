@@ -10,6 +10,7 @@ import numpy as np
 
 import ddreach as dd
 from ddreach.text import printable
+from ddreach.trajectories import assembled
 
 from ..output import require_writable, write_files
 
@@ -21,17 +22,18 @@ _TEMPLATE = """\
 {data}
 
 [model]
-kind = "linear"    # or "polynomial" or "lipschitz", which take no `offset`
-offset = true
-# The noise bound is estimated from the log, so every verdict is empirical. For a guarantee, state
-# a bound that you know to hold. No box smaller than this one fits the log:
+{model}
+# For a guarantee instead, every state must be logged, and you must know a bound on the noise of
+# each step. Put this in place of the above. No box smaller than this one fits the log:
+# kind = "linear"
+# offset = true
 # noise = {noise}
-noise = "estimate"
 
 [reach]
-# Around the first state of the log, in the order of `states`.
-initial = {initial}
-{inputs}steps = 10
+# Go on from the end of the log. Or start from another log, {{ log = "today.csv" }}, from rest,
+# {{ rest = {rest} }}, or from a set, {{ lower = [...], upper = [...] }}.
+initial = "end"
+{inputs}steps = {steps}
 
 # An example: {state} rises well above its highest value in the log.
 [[unsafe]]
@@ -39,6 +41,21 @@ name = "example"
 lower = {lower}
 upper = {upper}
 """
+_STEPS = 10
+
+_CALIBRATED = """\
+# A predictor with memory, in a tube that is sized by its errors on held-out parts of the log.
+# It needs no noise bound, and its verdicts are empirical.
+kind = "calibrated"
+coverage = 0.95    # the share of whole windows that should stay in the tube"""
+
+_ESTIMATED = """\
+# This log does not suit kind = "calibrated", which is narrower on most machines:
+# {why}
+# So the noise bound is estimated from the log, and every verdict is empirical.
+kind = "linear"
+offset = true
+noise = "estimate\""""
 
 
 def require_new(path: Path) -> None:
@@ -72,8 +89,8 @@ def write_starter(
         lines.append("# Move each column that you set, rather than measure, to `inputs`.")
     u = data.u[:, varies]
     names = [name for name, kept in zip(data.input_names, varies, strict=True) if kept]
-    used = dd.Trajectories.from_transitions(
-        data.x, u, data.x_next, state_names=data.state_names, input_names=names
+    used = assembled(
+        data.x, u, data.x_next, data.run_lengths, state_names=data.state_names, input_names=names
     )
     try:
         noise = dd.estimate_noise(used, offset=True, margin=1.0).bounds()[1]
@@ -83,19 +100,37 @@ def write_starter(
         ) from None
     span = np.ptp(data.x, axis=0)
     limit = _rounded(max(data.x[:, 0].max(), data.x_next[:, 0].max()) + span[0] / 2, span[0] / 10)
-    around = [_rounded(x, width / 1000) for x, width in zip(data.x[0], span, strict=True)]
-    ranges = "# The range of the inputs in the log.\ninputs = {}\n"
+    rest = _toml([_rounded(x, width / 1000) for x, width in zip(data.x[0], span, strict=True)])
+    planned = ""
+    if names:
+        rest += f", inputs = {_toml(u[0].tolist())}"
+        room, grains = np.ptp(u, axis=0) / 20, np.ptp(u, axis=0) / 1000
+        near = np.maximum(u[-1] - room, u.min(axis=0)), np.minimum(u[-1] + room, u.max(axis=0))
+        planned = (
+            f"# Near the last inputs of the log. It holds {_box(u.min(0), u.max(0), grains)}.\n"
+            f"# A list of {_STEPS} points or sets is a plan.\ninputs = {_box(*near, grains)}\n"
+        )
     text = _TEMPLATE.format(
         data="\n".join(lines),
+        model=_model(used),
         noise=_box(-noise, noise, noise / 1000),
-        initial=_box(around - span / 100, around + span / 100, span / 1000),
-        inputs=ranges.format(_box(u.min(0), u.max(0), np.ptp(u, axis=0) / 1000)) if names else "",
+        rest=rest,
+        inputs=planned,
+        steps=_STEPS,
         state=_toml(data.state_names[0]),
         lower=_toml([limit] + [-np.inf] * (data.state_dim - 1)),
         upper=_toml([np.inf] * data.state_dim),
     )
     require_new(path)
     write_files({path: text.encode()})
+
+
+def _model(data: dd.Trajectories) -> str:
+    try:  # the quickest fit meets the same refusals as any other
+        dd.fit_calibrated(data, _STEPS, memory=0, degree=1)
+    except dd.DDReachError as error:
+        return _ESTIMATED.format(why=printable(str(error).partition(". ")[0]) + ".")
+    return _CALIBRATED
 
 
 def _relative(file: Path, folder: Path) -> str:

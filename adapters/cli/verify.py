@@ -15,7 +15,7 @@ from ..files import export_sets
 from ..output import require_writable, write_files
 from ..problem import Problem, load_problem
 from ..problem.sets import state_indices
-from .holdout import validate_on_holdout
+from .holdout import quick_test
 from .picture import picture_format, render
 from .results import Results
 
@@ -37,6 +37,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         metavar="STATE",
         help="one or two states for the picture and the GeoJSON, by name or by number from 0",
+    )
+    parser.add_argument(
+        "--no-validate", action="store_true", help="skip the test of an estimate on held-out data"
     )
 
 
@@ -63,9 +66,8 @@ def run(args: argparse.Namespace) -> int:
         require_writable(target, problem.files)
 
     model = problem.fit(problem.data)
-    validation, warnings = (
-        validate_on_holdout(problem) if model.basis == "empirical" else (None, [])
-    )
+    testing = model.basis == "empirical" and not args.no_validate
+    validation, warnings = quick_test(problem, model) if testing else (None, [])
     warnings += problem.warnings
     try:
         sets = dd.reach(
@@ -78,7 +80,9 @@ def run(args: argparse.Namespace) -> int:
         sets, report = overflow.sets, _check_until_overflow(overflow.sets, problem)
         warnings.append(str(overflow))
 
-    picture = {args.plot: render(problem, sets, report, dims, args.plot)} if args.plot else {}
+    picture = (
+        {args.plot: render(problem, sets, report, validation, dims, args.plot)} if args.plot else {}
+    )
     if args.export:
         export_sets(sets, args.export, dims, protect=problem.files)
     write_files(picture, problem.files)
@@ -86,7 +90,7 @@ def run(args: argparse.Namespace) -> int:
         problem, sets, report, validation, warnings, [*picture, *filter(None, [args.export])]
     )
     print(results.as_json() if args.json else results.summary())
-    for warning in warnings if args.json else []:
+    for warning in results.all_warnings if args.json else []:
         print(f"ddreach: warning: {printable(warning)}", file=sys.stderr)
     return 0 if report is None else EXIT_STATUS[report.verdict]
 

@@ -10,11 +10,13 @@ import numpy as np
 
 import ddreach as dd
 from ddreach.arrays import Array, positive
+from ddreach.models import FittedModel
 from ddreach.reachability import as_reach_sets
 from ddreach.sets import as_regions
 from ddreach.text import printable
 
 from ..problem.sets import state_indices
+from .evidence import TUBE, add_time_axis, draw_history
 from .shadows import Window
 
 if TYPE_CHECKING:
@@ -22,6 +24,10 @@ if TYPE_CHECKING:
 
 # Regions are shown up to this many times the extent of the sets away.
 _REACH = 12
+
+# Sets this many times wider than the log would flatten all else, so the view leaves them.
+_DWARFED = 20
+
 _MAX_OUTLINES = 1000
 _MAX_MARKERS = 20
 _COLORS = {"unsafe": ("#c0392b", "#e08214", "#a23b8f"), "safe": ("#27864a", "#0f8b8d")}
@@ -61,11 +67,15 @@ def plot(
 
     lower, upper = (end[:, chosen] for end in sets.bounds())
     label = f"{printable(label or 'reach sets').lstrip('_')} ({sets.basis})"
+    low, high = lower.min(axis=0), upper.max(axis=0)
+    if (view := _readable_view(sets, chosen, lower, upper, counterexample)) is not None:
+        (low, high), label = view, f"{label}, later ones beyond the view"
     if len(chosen) == 2:
         _draw_outlines(ax, sets, chosen, label, color)
     else:
-        _draw_bounds(ax, lower[:, 0], upper[:, 0], label, color or "#2c6fad")
-    low, high = lower.min(axis=0), upper.max(axis=0)
+        _draw_bounds(ax, lower[:, 0], upper[:, 0], label, color or TUBE)
+        add_time_axis(ax, sets)
+    draw_history(ax, sets, chosen)
     radius = np.where(high > low, (high - low) / 2, positive(np.abs(high)) / 10)
     window = Window(chosen, (low + high) / 2, _REACH * radius)
     for role, members in regions.items():
@@ -81,10 +91,32 @@ def plot(
     ax.set_ylabel(names[-1], parse_math=False, usetex=False)
     ax.margins(0.06)
     ax.autoscale_view()
+    if view is not None:
+        ax.set_ylim(view[0, -1], view[1, -1])
+        if len(chosen) == 2:
+            ax.set_xlim(view[0, 0], view[1, 0])
     add_legend(
         ax, *ax.get_legend_handles_labels(), loc="best" if len(sets) < 200 else "upper right"
     )
     return ax
+
+
+def _readable_view(
+    sets: dd.ReachSets,
+    dims: tuple[int, ...],
+    lower: Array,
+    upper: Array,
+    run: dd.Counterexample | None,
+) -> Array | None:
+    """Return lower and upper limits around the log and the first sets, if the rest dwarf those."""
+    if not isinstance(sets.model, FittedModel) or max(dims) >= sets.dim:
+        return None
+    points = [*(end[list(dims)] for end in sets.model.data_region.bounds()), *lower[:2], *upper[:2]]
+    points += [] if run is None else list(run.states[:, dims])
+    low, high = np.min(points, axis=0), np.max(points, axis=0)
+    if (upper.max(axis=0) - lower.min(axis=0) <= _DWARFED * (high - low)).all():
+        return None
+    return np.array([low - 2 * (high - low), high + 2 * (high - low)])
 
 
 def add_legend(parent: Any, handles: Any, labels: Any, **placement: Any) -> None:

@@ -15,30 +15,32 @@ from typing import Any
 import ddreach as dd
 from ddreach.arrays import as_count, as_number
 from ddreach.limits import MAX_STEPS, require_at_most
-from ddreach.models import FittedModel
 from ddreach.reachability import inputs_by_step, require_room
 
 from ..files.text import naming, read_text
-from ..logs import find_files, read_log
-from . import sets
+from ..logs import read_log
+from . import history, sets
 from .encoding import doubting_the_encoding
+from .source import Source
 from .table import Table
 
 _FITS: dict[str, Callable[..., Any]] = {
     "linear": dd.fit_linear,
     "polynomial": dd.fit_polynomial,
     "lipschitz": dd.fit_lipschitz,
+    "calibrated": dd.fit_calibrated,
 }
+_NOISE_FORMS = '{ lower, upper }, { center, generators } or "estimate"'
 _FORMAT = 1
 _MAX_BYTES = 2**26
 
 
 @dataclass(frozen=True)
 class Problem:
-    data: dd.Trajectories
+    source: Source
     kind: str
     arguments: dict[str, Any]
-    initial: dd.Zonotope
+    initial: dd.Zonotope | dd.Trajectories
     inputs: tuple[dd.Zonotope | None, ...]
     max_order: float | None
     unsafe: list[dd.Region]
@@ -46,7 +48,13 @@ class Problem:
     files: list[Path]  # everything that was read, and must never be overwritten
     warnings: tuple[str, ...] = ()
 
-    def fit(self, data: dd.Trajectories) -> FittedModel:
+    saved_model: Path | None = None
+
+    @property
+    def data(self) -> dd.Trajectories:
+        return self.source.data
+
+    def fit(self, data: dd.Trajectories) -> dd.Model:
         with Table({}, "[model]", ()).blamed():
             return _FITS[self.kind](data, **self.arguments)
 
@@ -82,8 +90,8 @@ def _problem(document: dict[str, Any], path: Path) -> Problem:
     if "format" in top and (top.entries["format"], type(top.entries["format"])) != (_FORMAT, int):
         raise top.wrong("format", f"{_FORMAT} for this version of ddreach")
     log_keys = ["files", *_parameters(read_log)]
-    source = Table(top.need("data", "a [data] table that names the log"), "[data]", log_keys)
-    kind, model = _model_table(top.need("model", "a [model] table with the noise bound"))
+    logs = Table(top.need("data", "a [data] table that names the log"), "[data]", log_keys)
+    kind, model = _model_table(top.need("model", "a [model] table with the kind of model"))
     question = Table(
         top.need("reach", "a [reach] table with the initial set and the steps"),
         "[reach]",
@@ -91,26 +99,18 @@ def _problem(document: dict[str, Any], path: Path) -> Problem:
     )
     regions = {role: _region_tables(top, role) for role in ("unsafe", "safe")}
     steps, order = _horizon(question)
-    noise = model.need("noise", '{ lower, upper }, { center, generators } or "estimate"')
-    start = question.need("initial", "the set of initial states")
+    if kind != "calibrated":
+        model.need("noise", f'{_NOISE_FORMS}. Without a bound, use kind = "calibrated"')
+    start = question.need("initial", f"the set of initial states, or {history.FORMS}")
 
-    data, files = _read(source, path.parent)
-    n = data.state_dim
-    arguments = {key: value for key, value in model.entries.items() if key != "kind"}
-    if not isinstance(noise, str):
-        arguments["noise"] = sets.noise(noise, "[model] noise", n)
-    elif noise != "estimate":
-        raise model.wrong("noise", '{ lower, upper }, { center, generators } or "estimate"')
-    if "measurement_noise" in model:
-        errors = arguments["measurement_noise"]
-        arguments["measurement_noise"] = sets.noise(errors, "[model] measurement_noise", n)
-    if "prior" in model:
-        arguments["prior"] = sets.prior(arguments["prior"], "[model] prior", n)
-
-    initial = sets.zonotope(start, "[reach] initial", n, "state")
+    source = Source(logs, path.parent)
+    data, files = source.data, []
+    arguments = _arguments(kind, model, data.state_dim, steps)
+    initial = history.initial(start, data, source.read_another)
     inputs = _inputs(question, data.input_dim, steps)
     with question.blamed():
-        require_room(initial, inputs, order or math.inf)
+        first = initial if isinstance(initial, dd.Zonotope) else dd.Zonotope(initial.x_next[-1])
+        require_room(first, inputs, order or math.inf)
     found: dict[str, list[dd.Region]] = {"unsafe": [], "safe": []}
     for role, tables in regions.items():
         for index, table in enumerate(tables, 1):
@@ -121,7 +121,7 @@ def _problem(document: dict[str, Any], path: Path) -> Problem:
             found[role].append(region)
             files += named
     return Problem(
-        data,
+        source,
         kind,
         arguments,
         initial,
@@ -129,8 +129,28 @@ def _problem(document: dict[str, Any], path: Path) -> Problem:
         order,
         found["unsafe"],
         found["safe"],
-        [path, *files],
+        [path, *source.files, *files],
     )
+
+
+def _arguments(kind: str, model: Table, n: int, steps: int) -> dict[str, Any]:
+    """Return the arguments of the fit."""
+    arguments = {key: value for key, value in model.entries.items() if key != "kind"}
+    if kind == "calibrated":
+        with model.blamed():
+            horizon = as_count(arguments.setdefault("steps", max(steps, 1)), "steps", 1)
+        if horizon < steps:
+            raise model.wrong("steps", f"at least the {steps} steps of [reach]")
+    elif not isinstance(arguments["noise"], str):
+        arguments["noise"] = sets.noise(arguments["noise"], "[model] noise", n)
+    elif arguments["noise"] != "estimate":
+        raise model.wrong("noise", _NOISE_FORMS)
+    if "measurement_noise" in model:
+        errors = arguments["measurement_noise"]
+        arguments["measurement_noise"] = sets.noise(errors, "[model] measurement_noise", n)
+    if "prior" in model:
+        arguments["prior"] = sets.prior(arguments["prior"], "[model] prior", n)
+    return arguments
 
 
 def _parameters(function: Callable[..., Any]) -> list[str]:
@@ -164,21 +184,6 @@ def _horizon(question: Table) -> tuple[int, float | None]:
     with question.blamed():
         require_at_most(as_count(steps, "steps"), MAX_STEPS, "`steps`", "Use fewer.")
         return steps, None if order == math.inf else as_number(order, "max_order", 1)
-
-
-def _read(source: Table, base: Path) -> tuple[dd.Trajectories, list[Path]]:
-    source.need("files", "the paths of the log, relative to this file")
-    source.need("states", "the columns that hold the states")
-    options, files = dict(source.entries), []
-    for key in ("files", "input_files"):
-        if key in options:
-            with source.blamed(key):
-                options[key] = find_files(options[key], base)
-            files += options[key]
-    with source.blamed(), warnings.catch_warnings():
-        # The same sentences are in the notes, which the command prints.
-        warnings.simplefilter("ignore", UserWarning)
-        return read_log(options.pop("files"), **options), files
 
 
 def _inputs(question: Table, size: int, steps: int) -> tuple[dd.Zonotope | None, ...]:

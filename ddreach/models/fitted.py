@@ -34,6 +34,7 @@ class FittedModel(Model):
     ) -> None:
         self.state_dim, self.input_dim = data.state_dim, data.input_dim
         self.state_names, self.input_names = data.state_names, data.input_names
+        self.period = data.period
         unbounded = data.provenance.interpolated and measurement_noise is None
         self.basis = "empirical" if unbounded else basis
         self.assumptions = tuple(dict.fromkeys([*assumptions, *data.provenance.assumptions]))

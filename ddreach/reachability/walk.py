@@ -64,7 +64,7 @@ def reach(
         given = loop_inputs(inputs, steps, model.input_dim, controlled=controller is not None)
         return tube_sets(model, initial, given, int(steps), order, controller)
     if isinstance(initial, Trajectories):
-        initial = initial.x_next[-1]
+        initial = last_state(model, initial)
     loop = Loop(model, controller, order)
     start = loop.start(as_zonotope(initial, "initial", model.state_dim))
     given = loop_inputs(inputs, steps, model.input_dim, controlled=controller is not None)
@@ -89,6 +89,14 @@ def reach(
 
 def as_order(max_order: Any) -> float:
     return math.inf if max_order is None else as_number(max_order, "max_order", 1)
+
+
+def last_state(model: Model, history: Trajectories) -> Zonotope:
+    """Return the true states that the last sample of a history allows."""
+    errors = getattr(model, "measurement_noise", None)
+    unbounded = history.provenance.interpolated and errors is None
+    logged = Zonotope(history.x_next[-1], basis="empirical" if unbounded else "guaranteed")
+    return logged if errors is None else as_zonotope(logged, "initial", errors.dim) - errors
 
 
 def as_steps(steps: Any) -> int | float:

@@ -1,0 +1,49 @@
+"""Starts with a past: the end of the log, another log, or a machine at rest."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import ddreach as dd
+
+from . import sets
+from .table import Table
+
+FORMS = '"end", { log = "FILE" } or { rest = [...], inputs = [...] }'
+
+# A machine at rest has been so for longer than any model remembers.
+_RESTED = 500
+
+_PLACE = "[reach] initial"
+
+
+def initial(
+    value: Any, data: dd.Trajectories, read: Callable[[Any, Any], dd.Trajectories]
+) -> dd.Zonotope | dd.Trajectories:
+    """Return a set, or a history. ``read`` takes a log and its input files, as [data] does."""
+    if value == "end":
+        return data
+    if isinstance(value, str):
+        raise dd.DDReachError(f"{_PLACE} must be a set, a point, {FORMS}, not {value!r:.60}.")
+    if isinstance(value, dict) and "log" in value:
+        fields = Table(value, _PLACE, ("log", "input_files"))
+        with fields.blamed():
+            return read(value["log"], value.get("input_files"))
+    if isinstance(value, dict) and "rest" in value:
+        fields = Table(value, _PLACE, ("rest", "inputs") if data.input_dim else ("rest",))
+        states = fields.vector("rest", data.state_dim, "state")
+        inputs = (
+            fields.vector("inputs", data.input_dim, "input at rest")
+            if data.input_dim
+            else np.zeros(0)
+        )
+        return dd.Trajectories(
+            np.tile(states, (_RESTED + 1, 1)),
+            np.tile(inputs, (_RESTED, 1)),
+            state_names=data.state_names,
+            input_names=data.input_names,
+        )
+    return sets.zonotope(value, _PLACE, data.state_dim, "state")
