@@ -18,6 +18,7 @@ from .noise_bound import (
     noise_sentence,
     smallest_radii,
 )
+from .parts import MODEL_SET_PARTS
 from .prior import as_prior
 from .regression import (
     OFFSET,
@@ -34,6 +35,7 @@ from .windows import sure_runs
 
 __all__ = [
     "MARGIN",
+    "MODEL_SET_PARTS",
     "OFFSET",
     "Candidates",
     "ConsistentCandidates",

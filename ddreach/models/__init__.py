@@ -1,5 +1,6 @@
 """The contract of a model, and one file or folder for each kind."""
 
+from . import calibrated
 from .base import (
     Model,
     advance,
@@ -13,19 +14,27 @@ from .base import (
 )
 from .calibrated import CalibratedModel, Rollout, fit_calibrated, hidden_state
 from .fitted import FittedModel
-from .linear import LinearModel, fit_linear, known_linear
-from .lipschitz import fit_lipschitz
-from .polynomial import fit_polynomial
+from .linear import FittedLinearModel, KnownLinearModel, LinearModel, fit_linear, known_linear
+from .lipschitz import LipschitzModel, fit_lipschitz
+from .parts import FITTED_PARTS, IMPORTED_AT
+from .polynomial import PolynomialModel, fit_polynomial
 
 __all__ = [
+    "FITTED_PARTS",
+    "IMPORTED_AT",
     "CalibratedModel",
+    "FittedLinearModel",
     "FittedModel",
+    "KnownLinearModel",
     "LinearModel",
+    "LipschitzModel",
     "Model",
+    "PolynomialModel",
     "Rollout",
     "advance",
     "as_input",
     "as_model",
+    "calibrated",
     "fit_calibrated",
     "fit_linear",
     "fit_lipschitz",

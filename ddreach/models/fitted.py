@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from ..errors import InconsistentDataError
 from ..identification import noise_sentence
@@ -18,13 +19,15 @@ class FittedModel(Model):
 
     ``warnings`` stand under every verdict, ``hints`` say what else would make the model less
     uncertain, and ``effort`` is the time of one step, in milliseconds or so. The assumptions under
-    which the log was read join the model's own.
+    which the log was read join the model's own. ``data`` and ``arguments`` are the recipe: what
+    its fit function needs to make it again.
     """
 
     def __init__(
         self,
         data: Trajectories,
         *,
+        arguments: dict[str, Any],
         basis: Basis,
         assumptions: Iterable[str],
         measurement_noise: Zonotope | None = None,
@@ -32,6 +35,7 @@ class FittedModel(Model):
         hints: Iterable[str] = (),
         effort: int = 1,
     ) -> None:
+        self.data, self.arguments = data, arguments
         self.state_dim, self.input_dim = data.state_dim, data.input_dim
         self.state_names, self.input_names = data.state_names, data.input_names
         self.period = data.period

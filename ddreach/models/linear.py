@@ -136,8 +136,8 @@ class KnownLinearModel(LinearModel):
         gains = as_array([] if B is None else B, "B")
         if gains.size == 0 or (gains.ndim == 1 and n in (1, len(gains))):
             gains = gains.reshape(n, gains.size // n)
-        self._slope = np.hstack([square, as_matrix(gains, "B", rows=n)])
-        self.input_dim = gains.shape[1] if gains.ndim else 1
+        gains = as_matrix(gains, "B", rows=n)
+        self._slope, self.input_dim = np.hstack([square, gains]), gains.shape[1]
         require_at_most(n, MAX_STATES, "states", "Reduce the model.")
         require_at_most(self.input_dim, MAX_STATES, "inputs", "Reduce the model.")
         self.noise = as_noise(noise, n)
@@ -145,6 +145,8 @@ class KnownLinearModel(LinearModel):
         self._offset = (
             np.zeros((n, 0)) if offset is None else as_vector(offset, "offset", n)[:, None]
         )
+        shift = None if offset is None else self._offset[:, 0]
+        self.arguments = {"A": square, "B": gains, "noise": self.noise, "offset": shift}
         self.basis = self.noise.basis
         formula = _formula(self.input_dim, offset is not None)
         self.assumptions = (
@@ -214,6 +216,13 @@ class FittedLinearModel(FittedModel, LinearModel):
             )
         super().__init__(
             data,
+            arguments={
+                "noise": noise,
+                "method": method,
+                "offset": self._offset,
+                "prior": prior,
+                "measurement_noise": measurement_noise,
+            },
             basis=weakest(self.noise.basis, *(s.basis for s in (measurement_noise, prior) if s)),
             assumptions=self._sentences(measurement_noise, prior, estimated),
             measurement_noise=measurement_noise,

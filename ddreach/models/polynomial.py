@@ -145,6 +145,7 @@ class PolynomialModel(FittedModel):
         )
         super().__init__(
             data,
+            arguments={"noise": noise, "degree": degree},
             basis=self.noise.basis,
             assumptions=assumptions,
             warnings=[decisive()] if self.noise.basis == "empirical" else [],

@@ -76,7 +76,7 @@ def fit_lipschitz(
     return LipschitzModel(as_trajectories(data), noise, lipschitz, covering_radius, local)
 
 
-class _Band(NamedTuple):
+class Band(NamedTuple):
     """At each of some samples, x⁺ − slope (z − anchor) lies within ``radius`` of ``middle``."""
 
     slope: Array
@@ -145,6 +145,12 @@ class LipschitzModel(FittedModel):
         )
         super().__init__(
             data,
+            arguments={
+                "noise": noise,
+                "lipschitz": lipschitz if stated is None else stated,
+                "covering_radius": self.covering_radius if self._radius_stated else None,
+                "local": self._local,
+            },
             basis=weakest(self.noise.basis, "empirical" if stated is None else "guaranteed"),
             assumptions=assumptions,
             warnings=[self._decisive(data)] if self.noise.basis == "empirical" else [],
@@ -225,12 +231,12 @@ class LipschitzModel(FittedModel):
         rest = values - points @ fallback.T
         return fallback + np.linalg.lstsq(points / self._spread, rest, UNVARIED)[0].T / self._spread
 
-    def _band(self, chosen: Indices | slice, slope: Array) -> _Band:
+    def _band(self, chosen: Indices | slice, slope: Array) -> Band:
         anchor, values = self._samples[chosen].mean(axis=0), self._values[chosen]
         residuals = values - (self._samples[chosen] - anchor) @ slope.T
         middle, radius = midpoint_radius(residuals.min(axis=0), residuals.max(axis=0))
         sizes = np.abs(anchor) + self._sizes[0], self._sizes[1]
-        return _Band(slope, anchor, middle, radius + residual_error(slope, sizes, self._errors))
+        return Band(slope, anchor, middle, radius + residual_error(slope, sizes, self._errors))
 
     def enclose(self, joint: Zonotope) -> Enclosure:
         joint = as_zonotope(joint, "joint", self.state_dim + self.input_dim)
@@ -244,7 +250,7 @@ class LipschitzModel(FittedModel):
             distance *= self._unit
         distance += self._displacement
 
-        def radius(band: _Band) -> Array:
+        def radius(band: Band) -> Array:
             # At the samples, f − fit lies in residuals − W; W's centre cancels with future noise.
             at_samples = band.radius + np.abs(self._noise).sum(axis=1)
             if self.lipschitz is None:

@@ -1,0 +1,31 @@
+"""The classes that fitted models are made of. A model file's cache may hold these, and no other."""
+
+import time
+
+from ..identification import MODEL_SET_PARTS
+from ..provenance import Origin, Provenance
+from ..sets import Gauge, IntervalMatrix, Zonotope
+from ..trajectories import Trajectories
+from .data_region import DataRegion
+from .linear import FittedLinearModel
+from .lipschitz import Band, LipschitzModel
+from .polynomial import Monomials, PolynomialModel
+
+# Source files that changed after this are not the code that runs.
+IMPORTED_AT = time.time()
+
+FITTED_PARTS: tuple[type, ...] = (
+    *MODEL_SET_PARTS,
+    Band,
+    DataRegion,
+    FittedLinearModel,
+    Gauge,
+    IntervalMatrix,
+    LipschitzModel,
+    Monomials,
+    Origin,
+    PolynomialModel,
+    Provenance,
+    Trajectories,
+    Zonotope,
+)
