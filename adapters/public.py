@@ -8,7 +8,7 @@ from .converters.with_cvxpy import to_cvxpy
 from .converters.with_polytope import from_polytope, to_polytope
 from .converters.with_shapely import from_shapely, to_shapely
 from .converters.with_zonoopt import from_zonoopt, to_zonoopt
-from .files import export_sets, load_sets, read_set
+from .files import export_sets, load_model, load_sets, read_set, save_model
 from .logs import read_log
 from .plots import plot
 from .scenarios import check_many
@@ -23,10 +23,12 @@ __all__ = [
     "from_shapely",
     "from_state_space",
     "from_zonoopt",
+    "load_model",
     "load_sets",
     "plot",
     "read_log",
     "read_set",
+    "save_model",
     "to_cdd",
     "to_cvxpy",
     "to_polytope",

@@ -1,0 +1,99 @@
+"""The values in a model file's header, under the names that docs/exports.md gives them.
+
+These names are binding. If a class changes, format 1 must still be read: give a field that is added
+a default that means what its absence meant, or convert the old record here. And raise ``FORMAT``
+if an older release would misread what is written.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import ddreach as dd
+from ddreach.models import calibrated
+from ddreach.provenance import Origin, Provenance
+from ddreach.trajectories import assembled
+
+from .model_archive import Reader, Writer
+
+FORMAT = 1
+
+
+class Record(NamedTuple):
+    """Each of the ``fields`` is an attribute of the class, and an argument of what builds it."""
+
+    cls: type
+    fields: str
+    build: Callable[..., Any] | None = None  # if not the class itself
+
+
+RECORDS = {
+    "zonotope": Record(dd.Zonotope, "center generators basis"),
+    "interval matrix": Record(dd.IntervalMatrix, "lower upper basis"),
+    "trajectories": Record(
+        dd.Trajectories,
+        "x u x_next run_lengths state_names input_names notes period provenance",
+        assembled,
+    ),
+    "provenance": Record(Provenance, "origins assumptions interpolated guessed_runs"),
+    "origin": Record(Origin, "label before after"),
+    "tube": Record(calibrated.Tube, "predictors spread covered histories usual_inputs"),
+    "predictors": Record(calibrated.Predictors, "memory linear constant curves curved"),
+    "curves": Record(calibrated.Curves, "variables pairs triples kinked knots"),
+    "spread": Record(calibrated.Spread, "radii usual_swing swing_share usual_movement"),
+    "covered": Record(calibrated.Covered, "axes lower upper fastest"),
+    "histories": Record(calibrated.Histories, "middle whiten"),
+    "units": Record(calibrated.Units, "middle radius"),
+    "findings": Record(
+        calibrated.Findings,
+        "transitions delay memory_gain independent guarantee_runs feedback repeats repaired "
+        "repaired_places log_assumptions",
+    ),
+    "trial": Record(calibrated.Trial, "starts lower upper"),
+}
+
+CALIBRATED_FIELDS = (
+    "with_history without_history units findings trial coverage confidence state_names "
+    "input_names period"
+)
+
+
+def attributes(value: Any, fields: str) -> dict[str, Any]:
+    return {field: getattr(value, field) for field in fields.split()}
+
+
+def encoded(value: Any, writer: Writer) -> Any:
+    if isinstance(value, np.ndarray):
+        return writer.reference(value)
+    if isinstance(value, dict):
+        return {key: encoded(item, writer) for key, item in value.items()}
+    for name, record in RECORDS.items():
+        if isinstance(value, record.cls):
+            return {"type": name, **encoded(attributes(value, record.fields), writer)}
+    if isinstance(value, tuple | list):
+        return [encoded(item, writer) for item in value]
+    if isinstance(value, np.generic):
+        return value.item()
+    if value is None or isinstance(value, str | int | float):
+        return value
+    raise dd.DDReachError(
+        f"This model holds a {type(value).__name__} among its names, notes or assumptions, which a "
+        "model file cannot keep. Give those as text."
+    )
+
+
+def decoded(value: Any, reader: Reader) -> Any:
+    if isinstance(value, list):
+        return tuple(decoded(item, reader) for item in value)
+    if not isinstance(value, dict):
+        return value
+    if value.get("type") == "array":
+        return reader.array(value)
+    fields = {key: decoded(item, reader) for key, item in value.items() if key != "type"}
+    if "type" not in value:
+        return fields
+    record = RECORDS[value["type"]]
+    return (record.build or record.cls)(**fields)
