@@ -41,8 +41,11 @@ def check_many(
 ) -> list[Outcome]:
     """Run ``reach`` and ``check`` for each scenario, and return the reports in the same order.
 
-    A scenario is an initial set, or a dict with "initial" and any of the other arguments that it
-    overrides. A scenario that fails gets its exception in place of a report. ``executor`` is any
+    ``model``, ``inputs``, ``steps``, ``max_order`` and ``controller`` go to ``reach``, and
+    ``unsafe``, ``safe`` and ``search`` to ``check``. Each of the ``scenarios`` is an initial set,
+    or a dict with "initial" and any of those arguments, but the model, that it overrides.
+
+    A scenario that fails gets its exception in place of a report. ``executor`` is any
     ``concurrent.futures.Executor``, such as Dask's ``client.get_executor()``; the results are
     the same with or without. ``progress`` shows a bar if standard error is a terminal.
 

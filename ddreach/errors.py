@@ -18,6 +18,7 @@ class InconsistentDataError(DDReachError):
 
     The array ``factors`` says by how much the noise bound is too small (per state for a box), and
     the zonotope ``noise`` is a bound that would fit. Both are None where the noise is not to blame.
+    The ``message`` says the same in words.
     """
 
     def __init__(self, message: str, factors: Any = None, noise: Any = None) -> None:
@@ -31,7 +32,10 @@ class TooLargeError(DDReachError):
 
 
 class SetOverflowError(DDReachError):
-    """The reach sets outgrew floating point. From ``reach``, ``sets`` holds the steps before."""
+    """The reach sets outgrew floating point.
+
+    The ``message`` says where. From ``reach``, ``sets`` holds the steps before.
+    """
 
     def __init__(self, message: str = "", sets: Any = None) -> None:
         super().__init__(message)

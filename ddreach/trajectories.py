@@ -19,10 +19,13 @@ from .text import plural
 class Trajectories(KeepsFrozen):
     """One run, or a list of runs of any lengths. ``len`` counts the transitions.
 
-    A run has one row for each time step: N rows of states, and N or N − 1 rows of inputs (the
-    last of N has no successor, and is not used). A vector is a run of a single state. ``notes``
-    are sentences on how the data were read, such as rows that were left out. ``period`` is the
-    time of one step, for the axes of pictures. ``data[a:b]`` holds transitions a to b.
+    A run has one row for each time step: N rows of ``states``, and N or N − 1 rows of ``inputs``
+    (the last of N has no successor, and is not used). A vector is a run of a single state.
+    ``data[a:b]`` holds transitions a to b.
+
+    ``state_names`` and ``input_names`` label the columns in reports and pictures. ``notes`` are
+    sentences on how the data were read, such as rows that were left out. ``period`` is the time
+    of one step, for the axes of pictures.
 
     >>> data = Trajectories([[1, 0], [2, 1], [3, 1]], inputs=[0.5, 0.7])
     >>> len(data), data.state_names, data.input_names
@@ -71,7 +74,11 @@ class Trajectories(KeepsFrozen):
         notes: Iterable[str] = (),
         period: float | None = None,
     ) -> Trajectories:
-        """Take one transition for each row. Rows that continue one another form a run."""
+        """Take one transition for each row. Rows that continue one another form a run.
+
+        The state ``x`` leads to ``x_next`` under the input ``u``, which is None without inputs.
+        ``state_names``, ``input_names``, ``notes`` and ``period`` are as for ``Trajectories``.
+        """
         before, after = _table(x, "x"), _table(x_next, "x_next")
         applied = np.zeros((len(before), 0)) if u is None else _table(u, "u", are_inputs=True)
         if after.shape != before.shape:

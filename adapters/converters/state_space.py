@@ -10,9 +10,10 @@ import ddreach as dd
 
 
 def from_state_space(system: Any, noise: dd.Zonotope) -> dd.Model:
-    """Return ``x⁺ = A x + B u + w``, with w in ``noise``, for a discrete-time ``StateSpace``.
+    """Return ``x⁺ = A x + B u + w``, with w in ``noise``, for a discrete-time ``system``.
 
-    C and D play no part, because reach sets hold states.
+    That is a ``StateSpace`` of python-control or SciPy. C and D play no part, because reach sets
+    hold states.
     """
     if not all(hasattr(system, name) for name in ("A", "B", "dt")):
         raise dd.DDReachError(

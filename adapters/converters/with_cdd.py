@@ -26,11 +26,11 @@ def to_cdd(
     max_facets: int = DEFAULT_BUDGET,
     max_vertices: int = DEFAULT_BUDGET,
 ) -> Any:
-    """Return a pycddlib matrix with the inequalities ("H") or the vertices ("V") of a set.
+    """Return a pycddlib matrix of ``Z``: its inequalities if ``rep`` is "H", its vertices if "V".
 
     The numbers are floats, or with ``exact`` fractions that no rounding has touched. The
-    equalities of a flat set are in ``lin_set``, and count as two facets each. Beyond the budget
-    the result is an outer polytope, with an ``OuterApproximationWarning``.
+    equalities of a flat set are in ``lin_set``, and count as two facets each. Beyond ``max_facets``
+    or ``max_vertices`` it is an outer polytope, with an ``OuterApproximationWarning``.
 
     A polyhedron never grows: it keeps all its rows, its vertices are rounded inwards, and too many
     of them raise ``TooLargeError``.
@@ -70,7 +70,7 @@ def _generators(polyhedron: Polyhedron, exact: bool, max_vertices: int) -> Repre
 
 
 def from_cdd(matrix: Any) -> Polyhedron:
-    """Return the set that a pycddlib matrix or polyhedron describes.
+    """Return the set that a pycddlib ``matrix`` or polyhedron describes.
 
     Points, rays and lines become inequalities in exact arithmetic, also for a matrix of floats.
     Each coefficient is then rounded once, which ``check`` allows for.

@@ -35,7 +35,7 @@ _CHEAP_VERTICES = 10_000
 
 
 def to_polytope(Z: Zonotope | Polyhedron, max_facets: int = DEFAULT_BUDGET) -> Any:
-    """Return a ``polytope.Polytope`` that is the zonotope, or one that contains it.
+    """Return a ``polytope.Polytope`` that is the zonotope ``Z``, or one that contains it.
 
     It is exact if the facets fit ``max_facets``, and then carries its vertices where they are
     few. Otherwise each facet touches the zonotope, the bounds along the axes are exact, and an
@@ -139,7 +139,7 @@ def _nearly_parallel(normals: Array) -> bool:
 def from_polytope(polytope_or_region: Any) -> Polyhedron | Region:
     """Return a ``Polyhedron`` for a ``polytope.Polytope``, and a ``Region`` for a union of them.
 
-    The rows are taken as they are. The set may be unbounded or flat.
+    The rows of ``polytope_or_region`` are taken as they are. The set may be unbounded or flat.
     """
     if (found := convert(polytope_or_region)) is NotImplemented:
         raise DDReachError(

@@ -58,7 +58,7 @@ def to_shapely(
     *,
     state_names: Iterable[str] | None = None,
 ) -> Any:
-    """Return the projection of a set on two states, or the union of those of some zonotopes.
+    """Return the projection of ``Z`` on two states; for several zonotopes, the union of theirs.
 
     A projection is a valid Polygon, or a LineString or a Point where it is degenerate. It is exact
     up to the rounding of its vertices, and costs O(p log p). The union holds the sets at the
@@ -107,7 +107,7 @@ def hull(points: Array) -> Any:
 
 
 def from_shapely(geometry: Any, dims: Iterable[int] = (0, 1)) -> Region:
-    """Return any valid geometry as a union of convex pieces, with x and y on the states ``dims``.
+    """Return a valid ``geometry`` as a union of convex pieces, with x and y on states ``dims``.
 
     Polygons may be non-convex and have holes. Their pieces are proved to cover them exactly.
     Each segment of a line and each point is a flat piece.

@@ -15,7 +15,7 @@ from .outer import as_convertible
 
 
 def to_zonoopt(Z: Zonotope) -> Any:
-    """Return the same set as a ``zonoopt.Zono``."""
+    """Return ``Z`` as a ``zonoopt.Zono``."""
     from scipy.sparse import csc_matrix
 
     zonotope = as_convertible(Z)
@@ -26,7 +26,7 @@ def to_zonoopt(Z: Zonotope) -> Any:
 def from_zonoopt(zonotope: Any) -> Zonotope:
     """Return a ``zonoopt.Zono`` or ``Point`` as a zonotope, from either range of its factors.
 
-    Constrained and hybrid zonotopes are refused.
+    A constrained or hybrid ``zonotope`` is refused.
     """
     if (found := convert(zonotope)) is NotImplemented:
         raise DDReachError(f"`zonotope` must be a zonoopt.Zono, not a {type(zonotope).__name__}.")

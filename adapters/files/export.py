@@ -52,7 +52,7 @@ def export_sets(
     warnings: Iterable[str] = (),
     name: str | None = None,
 ) -> list[Path]:
-    """Write reach sets or one polyhedron into a folder, and return the paths of the files.
+    """Write reach ``sets`` or one polyhedron into ``folder``, and return the paths of the files.
 
     ``sets.json`` holds the sets without loss. Each step also gets a cdd ``.ine`` and ``.ext``
     file, which always contain the set. ``dims`` is a pair of states or a list of pairs, each for

@@ -21,7 +21,7 @@ _ONLY_A_PART = "It holds only a part of the exported set. For all of it, read th
 
 
 def read_set(path: PathLike, dims: Iterable[int] | None = None) -> Polyhedron | Region:
-    """Read a set from cdd's .ine or .ext, from GeoJSON, or from the JSON of a polyhedron.
+    """Read a set from the file ``path``: cdd's .ine or .ext, GeoJSON, or a polyhedron's JSON.
 
     ``dims`` lists the states that the file's coordinates stand for; without it they are all the
     states, or those of an exported projection. The result is a ``Region`` for GeoJSON or with

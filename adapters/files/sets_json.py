@@ -54,7 +54,7 @@ def _entry(member: Zonotope) -> dict[str, Any]:
 
 
 def load_sets(path: PathLike) -> ReachSets | Any:
-    """Read back what ``export_sets`` wrote, bit for bit, from its folder or its ``sets.json``.
+    """Read back what ``export_sets`` wrote, bit for bit. ``path`` is its folder or ``sets.json``.
 
     The model is not stored, so ``check`` can prove these sets safe but finds no counterexample.
     The export of a polyhedron gives that ``Polyhedron``.

@@ -48,7 +48,7 @@ def read_log(
     period: float | None = None,
     time_format: str | None = None,
 ) -> Trajectories:
-    """Read logs as transitions: text, workbooks, MATLAB files and the others in docs/logs.md.
+    """Read logs as transitions: text, workbooks, MATLAB files and the others that the manual lists.
 
     No transition is formed across two files or runs, a gap in time, a restart of the clock or a
     missing value. The result's ``notes`` say what was left out and what was guessed, and one

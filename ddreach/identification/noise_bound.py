@@ -29,6 +29,8 @@ _CLOSE_ENOUGH = 1.03
 def estimate_noise(data: Trajectories, offset: bool = False, margin: float = MARGIN) -> Zonotope:
     """Return the smallest centred box that some linear model fits, times ``margin``.
 
+    The model is fitted to ``data``, and has a constant term if ``offset`` is true.
+
     The true bound can be larger than anything a log shows, so the result is marked empirical, and
     so is every verdict that uses it. ``validate`` tests it on other runs.
 

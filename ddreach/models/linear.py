@@ -70,11 +70,13 @@ def fit_linear(
     prior: IntervalMatrix | None = None,
     measurement_noise: Zonotope | None = None,
 ) -> LinearModel:
-    """Return all models x⁺ = A x + B u + w that fit the data with every w in ``noise``.
+    """Return all models x⁺ = A x + B u + w that fit ``data`` with every w in ``noise``.
 
-    "matrix-zonotope" is Theorems 1 and 2 of Alanwar et al. (2021). "set-membership" has the same
-    guarantee and far smaller sets. ``offset`` adds an unknown constant term, ``prior`` bounds the
-    entries of [A B], and ``measurement_noise`` bounds the error of each logged state.
+    The ``method`` "matrix-zonotope" is Theorems 1 and 2 of Alanwar et al. (2021), and
+    "set-membership" has the same guarantee with far smaller sets. ``offset`` adds an unknown
+    constant term, ``prior`` bounds the entries of [A B], and ``measurement_noise`` bounds the
+    error of each logged state. ``noise="estimate"`` takes the bound from the data, and makes the
+    result empirical.
 
     Raises ``RankError`` if the data do not determine the model, and ``InconsistentDataError`` if
     no model meets the bounds.
@@ -92,7 +94,8 @@ def known_linear(
 ) -> LinearModel:
     """Return the model x⁺ = A x + B u + offset + w, whose reach sets are exact.
 
-    ``B`` is None for a system without inputs.
+    ``A`` is square, and ``B`` is None for a system without inputs. ``noise`` holds every w, and
+    ``offset`` is a vector, by default 0.
     """
     return KnownLinearModel(A, B, noise, offset)
 

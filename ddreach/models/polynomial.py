@@ -38,11 +38,11 @@ from .fitted import FittedModel, log_sentences, naming_samples
 def fit_polynomial(
     data: Trajectories, noise: Zonotope | Literal["estimate"], degree: int = 2
 ) -> PolynomialModel:
-    """Return all models x⁺ = f(x, u) + w, f a polynomial of that degree, that fit the data.
+    """Return all models x⁺ = f(x, u) + w, f a polynomial of that ``degree``, that fit ``data``.
 
     The coefficients of all monomials, the constant too, are bounded by set membership. Each step
     expands the monomials about the centre of the set, and encloses only the terms above first
-    order in intervals. Refusals are those of ``fit_linear``.
+    order in intervals. ``noise`` and the refusals are those of ``fit_linear``.
     """
     return PolynomialModel(as_trajectories(data), noise, as_count(degree, "degree", 1))
 

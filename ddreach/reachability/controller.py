@@ -124,6 +124,7 @@ class Controller(KeepsFrozen):
     ) -> Controller:
         """Return u = clip(kp e + I + D + v), with the error e = r − y and I⁺ = I + period ki e.
 
+        ``kp``, ``ki`` and ``kd`` are the proportional, integral and derivative gains.
         ``period`` is the time of one step, in the unit of the gains. D is kd times the backward
         difference of −y, or of e if ``derivative_on`` is "error", through a first-order filter
         with the time constant ``derivative_filter``; it starts at 0. ``start`` is I at step 0.
@@ -165,6 +166,7 @@ class Controller(KeepsFrozen):
         return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
 
     def without_limits(self) -> Controller:
+        """Return a copy whose commands are never clipped."""
         free = copy.copy(self)
         everything = np.full(self.law.input_dim, np.inf)
         vars(free).update(lower=frozen(-everything), upper=frozen(everything))

@@ -19,6 +19,7 @@ class Induction:
 
     The three sets are over the states, followed by a controller's memory. Under a constant
     reference they share their first ``held`` generators' factors, and the box moves with those.
+    The reach sets from step ``repeats_from`` on hold every later state.
     """
 
     step: int
@@ -41,6 +42,7 @@ class Induction:
         return all(strictly_inside(each, self.box, self.held) for each in (self.entry, self.image))
 
     def claim(self) -> str:
+        """Return what the proof shows, as a sentence."""
         last = self.repeats_from + self.period - 1
         if self.period == 1:
             return f"The set of step {last} holds every later state too."

@@ -20,7 +20,8 @@ from .walk import as_order
 @dataclass(frozen=True, eq=False, repr=False)
 class Linearization(Printed, KeepsFrozen):
     """``A x + B u + offset + noise`` holds every successor of each x in ``states`` under each u in
-    ``inputs``. Outside that domain it says nothing. ``noise`` is centred at 0."""
+    ``inputs``, if the ``assumptions`` hold. Outside that domain it says nothing. ``noise`` is
+    centred at 0."""
 
     A: Array
     B: Array
@@ -50,7 +51,7 @@ def linearize(
 ) -> Linearization:
     """Return one linear model whose disturbance covers the noise and all that is unknown.
 
-    It holds over the given ``states`` and ``inputs``; a polyhedron stands for the box around it.
+    It encloses ``model`` over ``states`` and ``inputs``; a polyhedron stands for the box around it.
     The disturbance grows with that domain. It has at most ``max_order`` generators for each
     state: the default gives the 2ⁿ vertices of a box, and None never reduces.
 

@@ -65,6 +65,9 @@ class ReachSets(Sequence[Zonotope], Printed):
     ``warnings`` stand under every verdict on these sets. Where ``sets`` are themselves ReachSets,
     they supply whatever is left out.
 
+    ``assumptions`` and ``state_names`` pass to reports and exports. ``trace`` is for ``reach``
+    alone: it is the record of the model and the inputs.
+
     Under a ``controller``, ``signals`` has a set for each step over ``signal_names``: the states,
     then the inputs, then the reference. Otherwise it is empty.
 

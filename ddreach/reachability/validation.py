@@ -81,6 +81,8 @@ def validate(
 ) -> Validation:
     """Predict windows of ``steps`` transitions from their first state and their logged inputs.
 
+    ``other_data`` should be a log that the fit of ``model`` did not see.
+
     Windows overlap and never cross the end of a run. A calibrated model gets the history before
     each. Of more than ``max_windows``, an evenly spaced choice is used; None uses all.
     """

@@ -37,7 +37,7 @@ def reach(
     *,
     controller: Controller | None = None,
 ) -> ReachSets:
-    """Return ``steps + 1`` zonotopes that hold every state that the model can reach.
+    """Return ``steps + 1`` zonotopes that hold every state that ``model`` can reach.
 
     ``inputs`` is one set for all steps, a list with one for each step, or None; a vector serves
     as a point. Sets with more than ``max_order`` generators for each state are enclosed by

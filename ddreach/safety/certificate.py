@@ -15,6 +15,8 @@ from ..sets import Polyhedron, Zonotope
 class Certificate(KeepsFrozen):
     """Why the set ⟨c, G⟩ of ``step``, projected on ``dims``, is clear of a part of region ``name``.
 
+    That part is the convex ``piece``, and the inequality depends on the ``kind``:
+
     - "apart", with a polyhedron: ``vector`` is λ ≥ 0 with λᵀ(A c − b) > ‖λᵀ A G‖₁.
     - "apart", with a zonotope ⟨c', G'⟩: ``vector`` is d with d·(c − c') > ‖dᵀ G‖₁ + ‖dᵀ G'‖₁.
     - "inside", with a polyhedron: every row a has a·c + ‖aᵀ G‖₁ < b, and there is no vector.
@@ -36,7 +38,7 @@ class Certificate(KeepsFrozen):
             object.__setattr__(self, "vector", frozen(np.array(self.vector, dtype=float)))
 
     def holds(self, zonotope: Zonotope) -> bool:
-        """Check the inequality again, in exact rational arithmetic."""
+        """Check the inequality again for ``zonotope``, the set of its step, in exact fractions."""
         if self.dims is not None:
             zonotope = zonotope.project(self.dims)
         center, generators, piece = exact(zonotope.center), exact(zonotope.generators), self.piece

@@ -31,9 +31,9 @@ def check(
     *,
     search: bool = True,
 ) -> Report:
-    """Prove that each set is apart from every unsafe set, and inside every safe set.
+    """Prove that all ``sets`` are apart from every ``unsafe`` set and inside every ``safe`` one.
 
-    Each argument is one set or a list: a Polyhedron, a Zonotope, a Region (for a union, some
+    Each of the two is one set or a list: a Polyhedron, a Zonotope, a Region (for a union, some
     states or some steps), or a set of another library that has a converter. Touching is not safe.
     Where the proof fails for a linear model, a counterexample is sought, unless ``search`` is
     false. For a calibrated model that is a start and a plan whose best prediction is not safe.

@@ -11,9 +11,9 @@ from ..arrays import Array, KeepsFrozen
 class Counterexample(KeepsFrozen):
     """A run of x⁺ = A x + B u + offset + w that violates the region ``name`` in its last state.
 
-    The matrices fit the data and all stated bounds, so the data cannot rule this run out. That
-    does not prove that the real machine does it. Rows are steps; ``states`` has one row more
-    than ``inputs`` and ``noise``.
+    ``A``, ``B`` and ``offset`` fit the data and all stated bounds, so the data cannot rule this run
+    out. That does not prove that the real machine does it. Rows are steps; ``states`` has one row
+    more than ``inputs`` and ``noise``.
 
     For a calibrated model the run is its best prediction: there are no matrices, and no noise.
 

@@ -25,6 +25,11 @@ _ALWAYS_SHOWN = ("initial set", "inputs", "noise", "model", "prediction error")
 class Report(Printed, KeepsFrozen):
     """The result of ``check``. It has no truth value: compare ``verdict`` with "safe".
 
+    The verdict holds under the ``assumptions``, and its ``basis`` is "guaranteed" or "empirical".
+    Its evidence is the ``certificates``, or the ``counterexample``. ``unsafe`` and ``safe`` are the
+    regions that were checked, over ``state_names``, or under a controller over ``signal_names``.
+    For a calibrated model, ``meaning`` says in a sentence what its coverage means.
+
     ``step`` is the first step that is not proved safe, and ``unproved`` names the regions that
     fail there. ``margins`` has one entry for each step: a lower bound on the distance to danger,
     0 where the step is not proved, and inf where no region applies. Unless the verdict is safe,
@@ -54,7 +59,7 @@ class Report(Printed, KeepsFrozen):
     signal_names: tuple[str, ...] = ()
     proof: Induction | None = None
     no_proof: str | None = None
-    meaning: str | None = None  # of a calibrated model's coverage
+    meaning: str | None = None
 
     def __bool__(self) -> bool:
         raise TypeError('A report has no truth value. Test `report.verdict == "safe"`.')

@@ -22,6 +22,7 @@ class Enclosure:
     That must hold point by point, not only for the set as a whole: feedback and safe starts rely
     on it. ``noise`` is what no data could remove, and ``unknown`` what the model leaves open. Both
     may be left out, and both are stored centred, with their centres moved into ``center``.
+    ``slope`` has a row for each state, and a column for each state and input.
 
     >>> Enclosure([1], [[0.5]], noise=Zonotope.from_bounds([0], [2])).center
     array([2.])

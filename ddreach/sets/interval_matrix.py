@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 class IntervalMatrix:
     """All matrices from ``lower`` to ``upper``, entry by entry. Bounds may be infinite.
 
+    ``basis`` is as for a ``Zonotope``.
+
     >>> IntervalMatrix([[0, -1]], [[np.inf, 1]]).contains([[5, 0]])
     True
     """
@@ -52,6 +54,7 @@ class IntervalMatrix:
         return self._basis
 
     def contains(self, matrix: ArrayLike) -> bool:
+        """Tell whether each entry of ``matrix`` lies within its bounds."""
         entries = as_matrix(matrix, "matrix", *self.shape)
         return bool(np.all((self._lower <= entries) & (entries <= self._upper)))
 

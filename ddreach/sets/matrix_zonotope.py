@@ -15,6 +15,8 @@ from .zonotope import Zonotope, as_zonotope
 class MatrixZonotope:
     """The set ``{center + Σ β_i generators[i] : every |β_i| <= 1}`` of matrices.
 
+    ``basis`` is as for a ``Zonotope``.
+
     >>> M = MatrixZonotope([[2]], [[[0.5]]])
     >>> (M @ Zonotope([1], [[1]])).bounds()
     (array([-1.]), array([5.]))
@@ -64,7 +66,7 @@ class MatrixZonotope:
         )
 
     def contains(self, matrix: ArrayLike) -> bool:
-        """Tell whether the matrix is in the set, as exactly as ``Zonotope.contains``."""
+        """Tell whether ``matrix`` is in the set, as exactly as ``Zonotope.contains``."""
         return bool(self._flat.contains(as_matrix(matrix, "matrix", *self._shape).ravel()))
 
     def interval_matrix(self) -> IntervalMatrix:
@@ -73,7 +75,7 @@ class MatrixZonotope:
         return IntervalMatrix(lower, upper, basis=self.basis)
 
     def sample(self, count: int, rng: Seed = None, *, extreme: bool = False) -> Array:
-        """Return ``count`` matrices of the set, drawn as by ``Zonotope.sample``."""
+        """Return ``count`` matrices. ``rng`` and ``extreme`` are as for ``Zonotope.sample``."""
         return self._flat.sample(count, rng, extreme=extreme).reshape(-1, *self._shape)
 
     def __repr__(self) -> str:

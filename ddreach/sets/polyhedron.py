@@ -81,7 +81,7 @@ class Polyhedron:
         return self._basis
 
     def contains(self, points: ArrayLike | Zonotope | Polyhedron) -> bool | Mask:
-        """Tell whether a point, each row, or a whole zonotope or polyhedron lies in the set.
+        """Tell whether ``points`` lie in the set: a point, each row, or a zonotope or polyhedron.
 
         The test allows for the rounding of ``A x``.
         """
@@ -103,7 +103,7 @@ class Polyhedron:
         return bool((other.support(self._A) - self._b <= slack).all())
 
     def intersects(self, other: Polyhedron | Zonotope) -> bool:
-        """Tell whether the sets share a point. For two polyhedra the arithmetic is exact."""
+        """Tell whether the set meets ``other``. For two polyhedra the arithmetic is exact."""
         if not isinstance(other, Polyhedron):
             from .zonotope import as_zonotope
 

@@ -29,7 +29,7 @@ class Region:
 
     ``pieces`` is one set or a list: polyhedra, zonotopes, regions, or sets of another library
     that has a converter. ``dims`` lists the states that the pieces constrain, and ``steps`` is
-    ``(first, last)``, both included; ``last`` may be infinite.
+    ``(first, last)``, both included; ``last`` may be infinite. Reports call it by its ``name``.
 
     >>> Region(Polyhedron([[-1]], [-60]), dims=[1], steps=(5, 10), name="overheat")
     <Region 'overheat': 1 piece, on states [1], steps 5 to 10>
@@ -95,7 +95,7 @@ class Region:
         return self._name
 
     def contains(self, points: ArrayLike) -> bool | Mask:
-        """Tell whether a state, or each row, lies in some piece."""
+        """Tell whether ``points`` lie in some piece: one state, or each row."""
         states = as_array(points, "points", copy=False)
         if self._dims is not None:
             states = np.atleast_1d(states)

@@ -122,6 +122,7 @@ class Zonotope:
         return self + -as_zonotope(other, "other", self.dim)
 
     def cartesian_product(self, other: Zonotope) -> Zonotope:
+        """Return the exact set of all pairs: a point of this set, followed by one of ``other``."""
         other = as_zonotope(other, "other")
         n, p = self._generators.shape
         generators = np.zeros((n + other.dim, p + other._generators.shape[1]))
@@ -130,7 +131,7 @@ class Zonotope:
         return unchecked(center, generators, weakest(self._basis, other._basis))
 
     def project(self, dims: Iterable[int] | int) -> Zonotope:
-        """Return the exact projection on the listed states, in that order."""
+        """Return the exact projection on the states ``dims``, in that order."""
         rows = list(as_dims(dims, self.dim))
         return unchecked(self._center[rows], self._generators[rows], self._basis)
 
@@ -146,7 +147,7 @@ class Zonotope:
         return float(values[0]) if single else values
 
     def contains(self, points: ArrayLike | Zonotope | Polyhedron) -> bool | Mask:
-        """Tell whether a point, each row, or a whole zonotope or polyhedron lies in the set.
+        """Tell whether ``points`` lie in the set: a point, each row, or a zonotope or polyhedron.
 
         The test is exact, by facets or a linear program, except that the boundary is 1e-11 of the
         set's size thick, and never thinner than the rounding of the coordinates. Where two sets
@@ -174,7 +175,7 @@ class Zonotope:
         )
 
     def intersects(self, other: Zonotope | Polyhedron) -> bool:
-        """Tell whether the sets share a point. False is always backed by a checked proof.
+        """Tell whether the set meets ``other``. False is always backed by a checked proof.
 
         Sets that touch, or that rounding cannot tell apart, intersect.
         """
@@ -212,8 +213,8 @@ class Zonotope:
     def reduce(self, order: float, method: str = "girard") -> Zonotope:
         """Return an enclosure with at most ``order * dim`` generators.
 
-        The most box-like generators are replaced by a box: along the axes for "girard", which
-        keeps ``bounds()``, or along their principal axes for "pca".
+        The most box-like generators are replaced by a box: along the axes if ``method`` is
+        "girard", which keeps ``bounds()``, or along their principal axes for "pca".
         """
         generators = reduction.reduce(self._generators, as_number(order, "order", 1), method)
         return unchecked(self._center, generators, self._basis)
@@ -226,7 +227,7 @@ class Zonotope:
         """Return ``count`` points of the set, as rows.
 
         The factors β are uniform in [−1, 1], so the points are denser in the middle. With
-        ``extreme`` they are ±1.
+        ``extreme`` they are ±1. ``rng`` is a seed or a NumPy generator.
         """
         count, p = as_count(count, "count"), self._generators.shape[1]
         require_memory(count * self.dim, "The sample", "Ask for fewer points.")

@@ -67,6 +67,8 @@ def fit_lipschitz(
 ) -> LipschitzModel:
     """Return an enclosure of x⁺ = f(x, u) + w: an affine fit, its residuals, and a margin.
 
+    ``noise`` holds every w, in ``data`` and in future, or is "estimate", which is empirical.
+
     The margin covers f between the samples. With ``lipschitz`` (one number, or one for each state,
     in the Euclidean norm of states and inputs) the result is guaranteed; the distance to the data
     is bounded at each step, unless ``covering_radius`` states it. "estimate" takes both from the

@@ -55,10 +55,10 @@ def safe_starts(
 ) -> SafeSet:
     """Return a polyhedron of initial states from which every run is proved to stay ``safe``.
 
-    ``inputs``, ``steps``, ``controller`` and ``max_order`` are those of ``reach``, and ``steps``
-    may be ``math.inf``. ``safe`` is as for ``check``, but each of its sets must be convex: a union
-    is refused. ``within`` is a convex set that limits the search. The answer is an inner set, and
-    may be empty; its ``warnings`` then say why.
+    ``model``, ``inputs``, ``steps``, ``controller`` and ``max_order`` are those of ``reach``, and
+    ``steps`` may be ``math.inf``. ``safe`` is as for ``check``, but each of its sets must be
+    convex: a union is refused. ``within`` is a convex set that limits the search. The answer is an
+    inner set, and may be empty; its ``warnings`` then say why.
 
     >>> model = dd.known_linear([[2]], None, Zonotope([0], [[1]]))
     >>> starts = safe_starts(model, None, 2, Polyhedron.from_bounds([-11], [11]))
@@ -116,8 +116,8 @@ def safe_inputs(
     """Return a polyhedron of plans under which every run from ``initial`` is proved to stay safe.
 
     A plan is the inputs of steps 0 to ``steps`` − 1 in one vector, and each lies in the bounded
-    convex set ``within``. With a ``controller``, the plan is what is added to its commands. The
-    rest is as for ``safe_starts``.
+    convex set ``within``. With a ``controller``, the plan is what is added to its commands.
+    ``model``, ``safe`` and ``max_order`` are as for ``safe_starts``.
 
     >>> model = dd.known_linear([[1]], [[1]], Zonotope([0], [[0.1]]))
     >>> plans = safe_inputs(model, [0], 2, Polyhedron([[1]], [1]), Zonotope([0], [[1]]))

@@ -17,7 +17,8 @@ class SafeSet(Polyhedron, Printed):
     """A polyhedron of which every point is proved safe, under the ``assumptions``.
 
     It is an inner set: a point outside it may be safe too. ``names`` are those of its coordinates,
-    and ``warnings`` say why it is empty, or smaller than was asked for.
+    and ``warnings`` say why it is empty, or smaller than was asked for. ``A``, ``b`` and ``basis``
+    are those of a ``Polyhedron``.
     """
 
     def __init__(
