@@ -31,8 +31,8 @@ _MOSTLY_NOISE = 0.995
 _MAX_ROUNDS = 8
 _WORTH_A_ROUND = 0.15
 
-# Tuning: the rays that choose windows, for each coefficient, and the slabs that they are shot at.
-_RAYS = 200
+# Tuning: the rays that choose windows, and the slabs that they are shot at.
+_RAYS = 4000
 _NEAREST = 10_000
 
 # Tuning: how far above the least a bound on an image may stop.
@@ -111,7 +111,7 @@ def _faces(row: RowConstraints, level: float, pool: Pool) -> Indices:
     sides, slabs = np.divmod(nearest, len(residuals))
     normals = normals[:, slabs] * np.where(sides == 0, -1, 1) / slacks[sides, slabs]
     normals = normals.astype(np.float32)  # twice as fast
-    rays = np.random.default_rng(0).standard_normal((_RAYS * row.size, row.size), np.float32)
+    rays = np.random.default_rng(0).standard_normal((_RAYS, row.size), np.float32)
     met = [(rays[block] @ normals).argmax(axis=1) for block in blocks(len(rays), len(slabs))]
     return np.unique(slabs[np.concatenate(met)])
 

@@ -26,7 +26,7 @@ _MAX_NUMBERS = 50_000
 _STRETCH = 500
 
 # Tuning: long windows overlap so much that only this many start within the length of one.
-_STARTS = 8
+_STARTS = 16
 
 
 def sure_runs(data: Trajectories) -> Indices:
