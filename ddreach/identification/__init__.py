@@ -14,12 +14,12 @@ from .noise_bound import (
     as_noise,
     estimate_noise,
     estimated_box,
-    first_fitting,
     noise_sentence,
     smallest_radii,
 )
 from .parts import MODEL_SET_PARTS
 from .prior import as_prior
+from .refusal import too_small_for_prior
 from .regression import (
     OFFSET,
     Regression,
@@ -52,7 +52,6 @@ __all__ = [
     "decisive_sentence",
     "estimate_noise",
     "estimated_box",
-    "first_fitting",
     "least_noise",
     "linear_features",
     "logged_error",
@@ -68,5 +67,6 @@ __all__ = [
     "smallest_radii",
     "successors",
     "sure_runs",
+    "too_small_for_prior",
     "whitening",
 ]

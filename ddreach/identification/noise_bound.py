@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -19,11 +18,6 @@ from .regression import Regression, linear_features, successors
 
 # Tuning: an estimate is this many times the smallest bound that fits.
 MARGIN = 1.2
-
-# Tuning, of the search for a factor that fits: how it strides out, and where it ends.
-_LONGEST_STRIDE = 256
-_LARGEST_FACTOR = 1e18
-_CLOSE_ENOUGH = 1.03
 
 
 def estimate_noise(data: Trajectories, offset: bool = False, margin: float = MARGIN) -> Zonotope:
@@ -87,16 +81,3 @@ def noise_sentence(noise: Zonotope, subject: str = "The noise w", when: str = "s
     shape = extent if is_box else f"the stated zonotope (inside {extent})"
     source = " This bound is an estimate from the data." if noise.basis == "empirical" else ""
     return f"{subject} lies within {shape} at every {when}.{source}"
-
-
-def first_fitting(fits: Callable[[float], bool]) -> float | None:
-    """Return about the least factor from 1 on that ``fits``, having tried it; None if none does."""
-    low = high = 1.0
-    while not fits(high):
-        low, high = high, max(2.0, high * min(high, _LONGEST_STRIDE))
-        if high > _LARGEST_FACTOR:
-            return None
-    while high > _CLOSE_ENOUGH * low:
-        middle = math.sqrt(low * high)
-        low, high = (low, middle) if fits(middle) else (middle, high)
-    return high

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +16,11 @@ from ..tolerances import INCONSISTENT
 from .noise_frame import NoiseFrame
 
 _LEAD = "No model fits the data within this noise bound, so any guarantee would be vacuous."
+
+# Tuning, of the search for a factor that fits: how it strides out, and where it ends.
+_LONGEST_STRIDE = 256
+_LARGEST_FACTOR = 1e18
+_CLOSE_ENOUGH = 1.03
 
 
 @dataclass(frozen=True)
@@ -87,6 +94,38 @@ class Refusal:
     def _advice(self) -> str:
         advice = 'Leave a margin on it, or use noise = "estimate". Check the log and the model too'
         return f"{advice}." if self.has_offset else f"{advice}: it may need `offset`."
+
+
+def too_small_for_prior(
+    stated: Zonotope, radii: Array, accepts: Callable[[Zonotope], bool]
+) -> InconsistentDataError:
+    """Widen a box of these radii, which fits some model, until it fits one within the prior."""
+
+    def widened(factor: float) -> Zonotope:
+        return Zonotope(stated.center, box(factor * radii), basis="empirical")
+
+    said = f"{_LEAD} The smallest that fits leaves no model within `prior`, so check that too."
+    if (factor := _first_fitting(lambda factor: accepts(widened(factor)))) is None:
+        return InconsistentDataError(said)
+    before = np.abs(stated.generators).sum(axis=1)
+    return InconsistentDataError(
+        f"{said} A bound that fits with it is {box_table(*widened(factor).bounds())}.",
+        np.where(before > 0, factor * radii / positive(before), np.inf),
+        widened(factor),
+    )
+
+
+def _first_fitting(fits: Callable[[float], bool]) -> float | None:
+    """Return about the least factor from 1 on that ``fits``, having tried it; None if none does."""
+    low = high = 1.0
+    while not fits(high):
+        low, high = high, max(2.0, high * min(high, _LONGEST_STRIDE))
+        if high > _LARGEST_FACTOR:
+            return None
+    while high > _CLOSE_ENOUGH * low:
+        middle = math.sqrt(low * high)
+        low, high = (low, middle) if fits(middle) else (middle, high)
+    return high
 
 
 def _factor(value: float) -> str:

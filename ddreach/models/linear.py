@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, as_array, as_flag, as_matrix, as_vector, positive, shape_error
+from ..arrays import Array, as_array, as_flag, as_matrix, as_vector, shape_error
 from ..errors import DDReachError, InconsistentDataError
 from ..identification import (
     MARGIN,
@@ -26,7 +26,6 @@ from ..identification import (
     decisive_among,
     decisive_sentence,
     estimated_box,
-    first_fitting,
     least_noise,
     linear_features,
     logged_error,
@@ -36,6 +35,7 @@ from ..identification import (
     smallest_radii,
     successors,
     sure_runs,
+    too_small_for_prior,
 )
 from ..limits import MAX_STATES, require_at_most
 from ..sets import (
@@ -44,13 +44,12 @@ from ..sets import (
     MatrixZonotope,
     Zonotope,
     as_zonotope,
-    box,
     faces,
     unchecked_enclosure,
     weakest,
     with_slope,
 )
-from ..text import box_table, plural
+from ..text import plural
 from ..tolerances import rounding
 from ..trajectories import Trajectories, as_trajectories
 from .base import Model
@@ -207,16 +206,6 @@ class FittedLinearModel(FittedModel, LinearModel):
                 fit = self._fit_through_errors if self._errors.size else self._fit_exact_log
                 self._models = fit(kind)
 
-        hints = []
-        if kind is MatrixZonotopeSet:
-            hints.append("Method 'set-membership' has the same guarantee, and smaller sets.")
-        elif prior is None:
-            hints.append("A `prior` with the known signs and zeros of [A B] also helps.")
-        if len(self._runs) > len(data.run_lengths):
-            hints.append(
-                "This log repeats its states, so `from_transitions` cannot tell its runs. Pass "
-                "them as Trajectories(states, inputs), and the sensor's errors cancel along them."
-            )
         super().__init__(
             data,
             arguments={
@@ -230,9 +219,22 @@ class FittedLinearModel(FittedModel, LinearModel):
             assumptions=self._sentences(measurement_noise, prior, estimated),
             measurement_noise=measurement_noise,
             warnings=[self._decisive()] if self.noise.basis == "empirical" else [],
-            hints=hints,
+            hints=self._hints(kind),
             effort=self._models.effort,
         )
+
+    def _hints(self, kind: type[ModelSet]) -> list[str]:
+        hints = []
+        if kind is MatrixZonotopeSet:
+            hints.append("Method 'set-membership' has the same guarantee, and smaller sets.")
+        elif self._prior is None:
+            hints.append("A `prior` with the known signs and zeros of [A B] also helps.")
+        if len(self._runs) > len(self._data.run_lengths):
+            hints.append(
+                "This log repeats its states, so `from_transitions` cannot tell its runs. Pass "
+                "them as Trajectories(states, inputs), and the sensor's errors cancel along them."
+            )
+        return hints
 
     def _sentences(
         self, sensor: Zonotope | None, prior: IntervalMatrix | None, estimated: bool
@@ -287,7 +289,9 @@ class FittedLinearModel(FittedModel, LinearModel):
         except InconsistentDataError as error:
             if error.noise is None or self._prior is None or self._accepts(error.noise):
                 raise
-            raise self._too_small_for_prior(error.noise) from None
+            radii = np.abs(error.noise.generators).sum(axis=1)
+            radii = np.maximum(radii, self._regression(self._data, self.noise).error)
+            raise too_small_for_prior(self.noise, radii, self._accepts) from None
 
     def _accepts(self, noise: Zonotope) -> bool:
         try:
@@ -295,27 +299,6 @@ class FittedLinearModel(FittedModel, LinearModel):
         except InconsistentDataError:
             return False
         return True
-
-    def _too_small_for_prior(self, without_prior: Zonotope) -> InconsistentDataError:
-        """Widen a bound that fits some model, until it fits one within the prior."""
-        center, radii = without_prior.center, np.abs(without_prior.generators).sum(axis=1)
-        radii = np.maximum(radii, self._regression(self._data, self.noise).error)
-
-        def widened(factor: float) -> Zonotope:
-            return Zonotope(center, box(factor * radii), basis="empirical")
-
-        said = (
-            "No model fits the data within this noise bound, so any guarantee would be vacuous. "
-            "The smallest bound that fits leaves no model within `prior`, so check the prior too."
-        )
-        if (factor := first_fitting(lambda factor: self._accepts(widened(factor)))) is None:
-            return InconsistentDataError(said)
-        stated = np.abs(self.noise.generators).sum(axis=1)
-        return InconsistentDataError(
-            f"{said} A bound that fits with it is {box_table(*widened(factor).bounds())}.",
-            np.where(stated > 0, factor * radii / positive(stated), np.inf),
-            widened(factor),
-        )
 
     def _fit_through_errors(self, kind: type[ModelSet]) -> ModelSet:
         data, noise = self._data, self.noise

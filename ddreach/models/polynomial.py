@@ -79,60 +79,68 @@ class Monomials:
         return matrix
 
 
+class _ScaledLog:
+    """The log as monomials of ``(z − middle) / scale``, which lies in [−1, 1].
+
+    Those span the same models as the monomials of z, and are far better conditioned.
+    """
+
+    def __init__(self, data: Trajectories, monomials: Monomials) -> None:
+        self._data, self._monomials = data, monomials
+        # Constant columns are named more clearly before they turn into many monomials.
+        with_offset, labels = linear_features(data, offset=True)
+        whitening(with_offset, labels)
+        variables = with_offset[:-1]
+        self.middle, radii = midpoint_radius(variables.min(axis=1), variables.max(axis=1))
+        self.scale = positive(radii)
+        self._scaled = (variables - self.middle[:, None]) / self.scale[:, None]
+        errors = logged_error(np.abs(self.middle) + radii) / self.scale
+        self._errors = np.append(0, monomial_error(errors, monomials.powers))
+
+    def regression(self, shift: Array) -> Regression:
+        """Fit the successors less ``shift``."""
+        names = (*self._data.state_names, *self._data.input_names)
+        labels = [repr("*".join(names[v] for v in term)) for term in self._monomials.terms[1:]]
+        features, targets = self._monomials.at(self._scaled), successors(self._data, shift)
+        carried = self._errors, logged_error(shift)
+        try:
+            return Regression(features, targets, [OFFSET, *labels], carried)
+        except RankError as error:
+            raise RankError(
+                f"{str(error).rpartition(' Leave')[0]} Use a lower `degree`, or record runs in "
+                "which the states and inputs take more different values."
+            ) from None
+
+    def decisive(self, shift: Array) -> str:
+        features, targets = self._monomials.at(self._scaled), successors(self._data, shift)
+        return decisive_sentence(decisive_among(self._data, features, targets))
+
+
+def _affordable_monomials(data: Trajectories, degree: int) -> Monomials:
+    size = data.state_dim + data.input_dim
+    count = math.comb(size + degree, size)
+    if count > len(data):
+        raise RankError(
+            f"The data do not determine the model: degree {degree} in {size} variables has "
+            f"{spell(count)} monomials, and there are only {len(data):,} transitions. "
+            "Use a lower `degree`, or record more."
+        )
+    require_at_most(count, MAX_MONOMIALS, "monomials", "Use a lower `degree`.")
+    require_room(len(data), count, data.state_dim)
+    return Monomials(size, degree)
+
+
 class PolynomialModel(FittedModel):
     def __init__(
         self, data: Trajectories, noise: Zonotope | Literal["estimate"], degree: int
     ) -> None:
-        size = data.state_dim + data.input_dim
-        count = math.comb(size + degree, size)
-        if count > len(data):
-            raise RankError(
-                f"The data do not determine the model: degree {degree} in {size} variables has "
-                f"{spell(count)} monomials, and there are only {len(data):,} transitions. "
-                "Use a lower `degree`, or record more."
-            )
-        require_at_most(count, MAX_MONOMIALS, "monomials", "Use a lower `degree`.")
-        require_room(len(data), count, data.state_dim)
-        self._monomials = Monomials(size, degree)
-        # Constant columns are named more clearly before they turn into many monomials.
-        variables, labels = linear_features(data, offset=True)
-        whitening(variables, labels)
-        variables = variables[:-1]
-        # Monomials of variables in [-1, 1] span the same models, and are far better conditioned.
-        self._middle, radii = midpoint_radius(variables.min(axis=1), variables.max(axis=1))
-        self._scale = positive(radii)
-        names = (*data.state_names, *data.input_names)
-        labels = [OFFSET] + [repr("*".join(names[v] for v in t)) for t in self._monomials.terms[1:]]
-
-        errors = logged_error(np.abs(self._middle) + radii) / self._scale
-        carried = np.append(0, monomial_error(errors, self._monomials.powers))
-
-        def features() -> Array:
-            return self._monomials.at((variables - self._middle[:, None]) / self._scale[:, None])
-
-        def decisive() -> str:
-            targets = successors(data, self.noise.center)
-            return decisive_sentence(decisive_among(data, features(), targets))
-
-        def regression(shift: Array) -> Regression:
-            try:
-                return Regression(
-                    features(),
-                    successors(data, shift),
-                    labels,
-                    (carried, logged_error(shift)),
-                )
-            except RankError as error:
-                raise RankError(
-                    f"{str(error).rpartition(' Leave')[0]} Use a lower `degree`, or record runs in "
-                    "which the states and inputs take more different values."
-                ) from None
-
-        n = data.state_dim
-        self.noise = as_noise(noise, n, lambda: smallest_radii(regression(np.zeros(n))))
-        with naming_samples(decisive):
-            fit = regression(self.noise.center)
-            consistent = ConsistentModels(fit, self.noise, data.state_names)
+        self._monomials = _affordable_monomials(data, degree)
+        log, n = _ScaledLog(data, self._monomials), data.state_dim
+        self._middle, self._scale = log.middle, log.scale
+        self.noise = as_noise(noise, n, lambda: smallest_radii(log.regression(np.zeros(n))))
+        shift = self.noise.center
+        with naming_samples(lambda: log.decisive(shift)):
+            consistent = ConsistentModels(log.regression(shift), self.noise, data.state_names)
         self._models = SetMembership(consistent, self.noise)
         self._degree = degree
         assumptions = (
@@ -148,7 +156,7 @@ class PolynomialModel(FittedModel):
             arguments={"noise": noise, "degree": degree},
             basis=self.noise.basis,
             assumptions=assumptions,
-            warnings=[decisive()] if self.noise.basis == "empirical" else [],
+            warnings=[log.decisive(shift)] if self.noise.basis == "empirical" else [],
             effort=self._models.effort,
         )
 
