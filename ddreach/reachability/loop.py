@@ -83,7 +83,10 @@ class Loop:
             return moment.state
         own = rows(moment.state, slice(self.model.state_dim))
         generators = own.generators[:, own.generators.any(axis=0)]
-        return unchecked(own.center, self._reduced(generators), own.basis)
+        # The first set stays exact: a counterexample takes its start from it.
+        if moment.enclosure is not None:
+            generators = self._reduced(generators)
+        return unchecked(own.center, generators, own.basis)
 
     def _open(
         self, state: Zonotope, inputs: Zonotope | None, planned: bool

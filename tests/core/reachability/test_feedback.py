@@ -273,6 +273,15 @@ def test_no_steps(inputs):
     assert dd.check(sets, unsafe=dd.Polyhedron([[0, 0, -1]], [-1])).counterexample.step == 0
 
 
+def test_a_low_order_leaves_the_initial_set_as_it_is():
+    model = dd.known_linear(np.eye(2) / 2, np.eye(2), box([0, 0], 0.01))
+    diagonal = dd.Zonotope([0, 0], [[1, 0.1, 0.05], [1, -0.1, 0]])
+    sets = dd.reach(model, diagonal, None, 3, 1, controller=dd.Controller(-np.eye(2) / 10))
+    assert np.array_equal(sets[0].generators, diagonal.generators)
+    # x1 − x2 starts below 0.25 and shrinks, but is 2 in a corner of the box around the start.
+    assert dd.check(sets, unsafe=dd.Polyhedron([[-1, 1]], [-1])).counterexample is None
+
+
 def test_an_overflow_keeps_the_steps_before():
     with pytest.raises(dd.SetOverflowError) as error:
         dd.reach(dd.known_linear(*LAGS, NOISE), START, None, 99, controller=dd.Controller([0, 1e9]))
