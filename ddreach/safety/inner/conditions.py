@@ -72,8 +72,14 @@ def without_limits(loop: Loop, steps: float) -> tuple[Controller, list[Condition
         rows = between(np.eye(len(inputs)), controller.lower[inputs], controller.upper[inputs])
         return Condition(rows.only(np.isfinite(rows.b)), dims, first, steps)
 
+    # A delayed command is judged as it joins its queue. What a limit cuts off changes the
+    # controller's states at once, and through them an input that acts sooner.
+    newest = len(loop.feedback.names) + controller.law.state_dim - 1 + np.cumsum(controller.delay)
+    conditions = [
+        within([i], [int(newest[i])], 1) if delay else within([i], [n + i], 0)
+        for i, delay in enumerate(controller.delay)
+    ]
     integrating = list(controller.law.integrating)
-    conditions = [within([i], [n + i], delay) for i, delay in enumerate(controller.delay)]
     if controller.law.anti_windup == "limit" and integrating:
         integrals = [len(loop.feedback.names) + i for i in range(len(integrating))]
         conditions.append(within(integrating, integrals, 1))

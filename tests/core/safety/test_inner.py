@@ -6,6 +6,7 @@ import pickle
 
 import numpy as np
 import pytest
+import scipy.signal
 from hypothesis import given, settings
 from scipy.optimize import linprog
 
@@ -143,6 +144,19 @@ def test_a_pid_with_limits_on_its_input_and_its_error(anti_windup, steps):
             x, u = loops.run(LAGS, lambda k, x, r=r: pid(k, x[0], r, 0), start, w)
             room.append(min(0.3 + r - x[:, 0].max(), 1.2 - np.abs(u).max()))
     assert 0 < min(room) < 0.01
+
+
+@pytest.mark.parametrize("delay", [(5, 0), (5, 1)])
+def test_a_limit_on_a_late_input_reaches_an_early_one_through_the_tracking(delay):
+    system = scipy.signal.StateSpace([[0]], [[0]], [[0], [1]], [[1], [0]], dt=1)
+    options = {"takes": "output", "tracking": [[-10, 0]], "delay": delay}
+    controller = dd.Controller.from_state_space(
+        system, lower=[-0.1, -np.inf], upper=[0.1, np.inf], **options
+    )
+    model = dd.known_linear([[0.5]], [[0, 1]], box(0, 0.001))
+    starts = dd.safe_starts(model, None, 3, limits(1), controller=controller)
+    # From 0.3 the limit cuts off 0.2, so the second input is 2 at step 1 + its delay.
+    assert starts.contains([[-0.3], [-0.09], [0.09], [0.3]]).tolist() == [False, True, True, False]
 
 
 def test_a_polynomial_model_keeps_most_of_its_basin():
