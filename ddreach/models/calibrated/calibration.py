@@ -8,8 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Array, Indices, Mask
+from ...errors import DDReachError
 from ...limits import blocks
 from ...progress import counted
+from ...tolerances import HUGE
 from . import guarantee
 from .covered import Covered, Histories
 from .folds import Folds
@@ -136,4 +138,9 @@ def guaranteed(
             worst, owners[part], scores(tube.spread, tube.forecast(windows, steps), logged)
         )
     factor = guarantee.guaranteed_factor(worst, coverage, confidence)
+    if not factor < HUGE:
+        raise DDReachError(
+            "The predictor diverges on the runs that were set aside for the guarantee, so no tube "
+            "holds them. Record more runs for the fit, or use fewer `steps`."
+        )
     return replace(tube, spread=tube.spread.scaled(factor))

@@ -134,7 +134,7 @@ def scores(spread: Spread, found: Forecast, logged: Array) -> Array:
     """Return the factor on the tube that each window needs, for all its steps and outputs."""
     with np.errstate(over="ignore", invalid="ignore"):
         ratios = np.abs(found.centers - logged) / spread.scalable(slice(None), *found[1:])
-    return np.nan_to_num(ratios, nan=_DIVERGED).max(axis=(1, 2)).clip(max=_DIVERGED)
+    return np.where(np.isnan(ratios), np.inf, ratios).max(axis=(1, 2))
 
 
 def covering_factor(needed: Array, coverage: float, independent: float) -> float:
@@ -143,7 +143,7 @@ def covering_factor(needed: Array, coverage: float, independent: float) -> float
     The largest of k independent scores covers k / (k + 1) of new ones, and overlapping windows are
     worth few. Where even the largest covers too little, it is stretched as a normal tail would be.
     """
-    level = coverage * (1 + 1 / independent)
+    needed, level = needed.clip(max=_DIVERGED), coverage * (1 + 1 / independent)
     if level <= 1:
         return float(np.quantile(needed, level))
     stretch = np.sqrt(np.log1p(-coverage) / -np.log1p(independent))

@@ -59,3 +59,15 @@ def test_one_run_never_gives_it_however_it_is_cut():
     ):
         with pytest.raises(dd.DDReachError, match="The data hold 1\\."):
             dd.fit_calibrated(data, 4, 0.9, 0.9)
+
+
+def test_it_holds_runs_that_are_far_worse_than_the_exact_one_of_the_fit():
+    u = np.random.default_rng(0).uniform(-1, 1, (9, 61, 1))
+    shocks = np.zeros(u.shape)
+    shocks[np.arange(9) != 4, 30] = 1  # the middle run is the one that is fitted
+    data = dd.Trajectories(lfilter([0, 1], [1, -0.5], u + shocks, axis=1), u)
+    model = dd.fit_calibrated(data, 3, 0.8, 0.8, memory=0, degree=1)
+    assert model.findings.guarantee_runs == 8
+    for start in range(30, len(data), 60):
+        tube = dd.reach(model, data.x[start], data.u[start], 1)
+        assert tube[1].contains(data.x_next[start])
