@@ -184,6 +184,8 @@ class CalibratedModel(Model):
     def predict(self, history: Trajectories | None, starts: Array, plans: Array) -> Array:
         """Return the best predictions from step 0 on, for a stack of starts and one of plans."""
         n, steps, tube = self.state_dim, plans.shape[1], self.tube_for(history)
+        if not steps:
+            return starts[:, None]
         memory = tube.predictors.memory
         windows = np.zeros((len(plans), memory + 1 + steps, n + self.input_dim))
         if history is not None:

@@ -80,6 +80,13 @@ def test_a_counterexample_is_the_best_prediction_and_an_overlap_is_inconclusive(
     assert verdicts[1].width_shares["prediction error"] == pytest.approx(1)
 
 
+def test_a_start_that_is_not_safe_is_a_counterexample_of_no_steps():
+    model, data = fitted(lagging)
+    unsafe = above(data.x[80, 0] - 1, data.state_dim)
+    for sets in dd.reach(model, data[:80], [0], 0), dd.reach(model, data.x[80], [0], 3)[:1]:
+        assert dd.check(sets, unsafe=unsafe).counterexample.step == 0
+
+
 def test_a_set_of_inputs_is_searched_for_a_plan():
     model, data = fitted(tanks)
     box = dd.Zonotope.from_bounds([0.4], [0.6])
