@@ -44,6 +44,8 @@ class Calibration:
     def __init__(self, folds: Folds, search: Search, coverage: float, repeats: bool) -> None:
         self._margin = _MARGIN_FOR_REPEATS if repeats else _MARGIN
         self._folds, self._search, self._coverage = folds, search, coverage
+        affordable = _NUMBERS // (folds.steps * folds.samples.width)
+        self._count = int(np.clip(affordable, _FEWEST_WINDOWS, _MOST_WINDOWS))
         # Each fold's windows stray from what its own fit saw.
         self._covered = [Covered.of(folds.samples, folds.seen(k)) for k in range(folds.count)]
 
@@ -75,7 +77,7 @@ class Calibration:
         if not (early.any() and len(late)):
             return None
         late = evenly(late, min(len(late), _TRIAL_WINDOWS))
-        independent = self._independent(tube.predictors.memory, len(starts)) * early.mean()
+        independent = self.independent(tube.predictors.memory) * early.mean()
         before, after = (Forecast(*(array[rows] for array in found)) for rows in (early, late))
         spread = self._sized(before, logged[early], tube.spread.swing_share.max(), independent)
         transitions = starts[late] - samples.runs[starts[late]]
@@ -84,7 +86,7 @@ class Calibration:
     def _tubes(self, choice: Choice, memory: int, usual: Array | None) -> Iterator[Tube]:
         final = self._search.predictors(choice.members, -1).trimmed(memory)
         starts, found, logged = self._held_out(choice, final.memory, usual)
-        independent = self._independent(final.memory if usual is None else 0, len(starts))
+        independent = self.independent(final.memory if usual is None else 0)
         histories = self._histories(final.memory, usual, None)
         for limit in _SWING_LIMITS:
             spread = self._sized(found, logged, limit, independent)
@@ -95,8 +97,7 @@ class Calibration:
     ) -> tuple[Indices, Forecast, Array]:
         """Return windows' starts, their forecast without their fold, and their logged outputs."""
         folds, samples, steps = self._folds, self._folds.samples, self._folds.steps
-        count = int(np.clip(_NUMBERS // (steps * samples.width), _FEWEST_WINDOWS, _MOST_WINDOWS))
-        starts, parts = folds.starts(memory if usual is None else 0, count), []
+        starts, parts = folds.starts(memory if usual is None else 0, self._count), []
         for fold in counted(folds.count, "Calibrating"):
             predictors = self._search.predictors(choice.by_fold[fold], fold).trimmed(memory)
             windows = samples.windows(starts[fold], predictors.memory, steps)
@@ -111,10 +112,10 @@ class Calibration:
     def _histories(self, memory: int, usual: Array | None, rows: Mask | None) -> Histories | None:
         return Histories.of(self._folds.samples, memory, rows) if memory and usual is None else None
 
-    def _independent(self, memory: int, scored: int) -> float:
+    def independent(self, memory: int) -> float:
         samples = self._folds.samples
         lengths = samples.after[samples.before == 0]
-        return min(independent_windows(lengths, memory, self._folds.steps), scored)
+        return min(independent_windows(lengths, memory, self._folds.steps), self._count)
 
     def _sized(self, found: Forecast, logged: Array, limit: float, independent: float) -> Spread:
         spread = fit_spread(found, logged, limit)

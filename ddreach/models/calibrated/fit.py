@@ -18,7 +18,7 @@ from .calibration import Calibration, guaranteed
 from .features import LINEAR, Features, degree_of
 from .folds import Fitter, Folds
 from .model import CalibratedModel, Findings
-from .samples import Samples, independent_windows, thinned
+from .samples import Samples, thinned
 from .selection import Search
 from .structure import Lagged, find_delays, repeats_itself, under_feedback
 
@@ -142,9 +142,7 @@ def fit_calibrated(
         transitions=len(fitted),
         delay=delays,
         memory_gain=1 - choice.error / search.best_without_memory(),
-        independent=int(
-            independent_windows(fitted.run_lengths, with_history.predictors.memory, steps)
-        ),
+        independent=int(calibration.independent(with_history.predictors.memory)),
         guarantee_runs=len(chosen) if confidence is not None else 0,
         feedback=feedback,
         repeats=repeats,

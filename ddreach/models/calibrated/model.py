@@ -103,7 +103,7 @@ class CalibratedModel(Model):
         ]
         sentences = [
             f"The predictor has memory {self.memory} and degree {self.degree}"
-            f"{' (linear)' if self.degree == 1 else ''}, and was fitted to {found.transitions:,} "
+            f"{' (linear)' if self.degree == 1 else ''}, from a log of {found.transitions:,} "
             f"transitions. Delay: {', '.join(late) or 'none'}."
         ]
         if self.memory and found.memory_gain > _TELLING:
