@@ -22,12 +22,15 @@ class Provenance:
 
     Every model that is fitted to the data lists their ``assumptions`` among its own.
     ``interpolated`` states were never measured, so only a bound on their error gives a guarantee.
+    ``resumes`` lists the transitions that start a run which goes on with the recording before it,
+    as after a gap. Such runs are not independent.
     """
 
     origins: tuple[Origin, ...] = ()
     assumptions: tuple[str, ...] = ()
     interpolated: bool = False
     guessed_runs: bool = False  # from equal states, which need not be the same sample
+    resumes: tuple[int, ...] = ()
 
     def place(self, transition: int, *, after: bool = False) -> str:
         """Name the sample that starts a transition, or the one that ends it."""
@@ -40,10 +43,11 @@ class Provenance:
 
     def part(self, start: int, stop: int) -> Provenance:
         """Return that of the transitions from ``start`` up to ``stop``."""
+        resumes = tuple(index - start for index in self.resumes if start < index < stop)
         origins = []
         for label, before, after in self.origins:
             rows = slice(max(start, 0), max(stop, 0))
             if len(before[rows]):
                 origins.append(Origin(label, before[rows], after[rows]))
             start, stop = start - len(before), stop - len(before)
-        return replace(self, origins=tuple(origins))
+        return replace(self, origins=tuple(origins), resumes=resumes)

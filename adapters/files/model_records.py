@@ -38,7 +38,7 @@ RECORDS = {
         "x u x_next run_lengths state_names input_names notes period provenance",
         assembled,
     ),
-    "provenance": Record(Provenance, "origins assumptions interpolated guessed_runs"),
+    "provenance": Record(Provenance, "origins assumptions interpolated guessed_runs resumes"),
     "origin": Record(Origin, "label before after"),
     "tube": Record(calibrated.Tube, "predictors spread covered histories usual_inputs"),
     "predictors": Record(calibrated.Predictors, "memory linear constant curves curved"),

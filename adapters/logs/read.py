@@ -158,7 +158,9 @@ class Reader:
 
     def _result(self, period: float | None) -> Trajectories:
         *tables, origins = zip(*self._parts, strict=True)
-        x, u, x_next, run_lengths = (t[0] if len(t) == 1 else np.concatenate(t) for t in tables)
+        joined = (t[0] if len(t) == 1 else np.concatenate(t) for t in tables)
+        x, u, x_next, run_lengths, resumes = joined
+        firsts = np.cumsum(run_lengths) - run_lengths
         self._parts, sampling = [], self._sampling
         state_names = _unique(self._names["states"][0], "x", [])
         keys = self.chosen["states"]
@@ -175,7 +177,10 @@ class Reader:
             notes=[*self.notes.sentences(), *map(printable, sampling.sentences())],
             period=period,
             provenance=Provenance(
-                origins, tuple(sampling.assumptions()), bool(sampling.interpolated)
+                origins,
+                tuple(sampling.assumptions()),
+                interpolated=bool(sampling.interpolated),
+                resumes=tuple(firsts[resumes].tolist()),
             ),
         )
 

@@ -16,6 +16,7 @@ from . import clock, roles
 from .columns import Column
 from .notes import Notes
 from .streams import Stream
+from .table import NEW_KEY
 
 # Runs that take turns do so every few rows. After longer stretches, a label is being used again.
 _LONG_STRETCH = 5
@@ -29,12 +30,13 @@ _NOTABLE, _JUMP = 0.105, 1.5
 
 
 class Part(NamedTuple):
-    """Some transitions, and the lengths of their runs."""
+    """Some transitions, and for each of their runs its length and whether it resumes another."""
 
     x: Array
     u: Array
     x_next: Array
     run_lengths: Indices
+    resumes: Mask
     origin: Origin
 
 
@@ -96,12 +98,15 @@ class Links:
         """Take rows of states and of inputs, and return the transitions that are kept."""
         if self._consecutive and self.kept.all():
             origin = self.table.origin(self.before, self.after)
-            return Part(x[:-1], u[:-1], x[1:], np.array([len(self.kept)]), origin)
+            return Part(
+                x[:-1], u[:-1], x[1:], np.array([len(self.kept)]), np.array([False]), origin
+            )
         before, after = self.before[self.kept], self.after[self.kept]
         starts = np.flatnonzero(before[1:] != after[:-1]) + 1
         lengths = np.diff(starts, prepend=0, append=len(before))
-        origin = self.table.origin(before, after)
-        return Part(x.take(before, 0), u.take(before, 0), x.take(after, 0), lengths, origin)
+        resumes = np.append(False, same_recording(self.stream, after[starts - 1], before[starts]))
+        tables = x.take(before, 0), u.take(before, 0), x.take(after, 0)
+        return Part(*tables, lengths, resumes, self.table.origin(before, after))
 
     def cut_by_clock(self, time: Column, states: Array) -> None:
         steps = self.steps(time)
@@ -226,6 +231,16 @@ class Links:
         early = no_start | self._ends(incomplete(inputs))[0]
         if (missing := early | no_end).any():
             self.cut(missing, "at a missing value", np.where(early, self.before, self.after))
+
+
+def same_recording(stream: Stream, ends: Indices, starts: Indices) -> Mask:
+    """Whether the runs that start at these rows go on from those that end at those."""
+    same = ~crossing(stream.table.hard_seams.get(NEW_KEY, []), ends, starts)
+    if run := stream.run:
+        same &= run.values()[starts] == run.values()[ends]
+    if time := stream.time or stream.likely_time:
+        same &= ~(time.values()[starts] < time.values()[ends])
+    return same
 
 
 def incomplete(values: Array) -> Mask:

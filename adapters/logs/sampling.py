@@ -12,11 +12,11 @@ from ddreach.arrays import Array, Indices
 
 from . import clock
 from .notes import Notes, some
-from .runs import Links, Part
+from .runs import Links, Part, same_recording
 from .streams import Signal
 from .traces import NEAR, Trace, episodes, times_of, usual_step
 
-_COVER = "The noise bound must cover what that changes."
+_COVER = "What that changes counts as noise."
 
 
 class Sampling:
@@ -31,6 +31,7 @@ class Sampling:
         self._held: dict[str, None] = {}
         self._moves: Counter[str] = Counter()
         self._uneven: list[float] = []
+        self._last_row: int | None = None  # where the latest run of this table ends
 
     def sentences(self) -> list[str]:
         said, unit = [], self.unit
@@ -96,7 +97,7 @@ class Sampling:
         self, states: Sequence[Signal], inputs: Sequence[Signal], period: float
     ) -> Iterator[Part]:
         signals, lead = [*states, *inputs], states[0].stream
-        self.period, self.unit = period, lead.unit
+        self.period, self.unit, self._last_row = period, lead.unit, None
         steps = [usual_step(signal) for signal in signals]
         slowest = int(np.argmax(steps[: len(states)]))
         if period < (1 - clock.TOLERANCE) * steps[slowest]:
@@ -132,8 +133,14 @@ class Sampling:
         means = [self._mean(trace, times[before], times[before + 1]) for trace in inputs]
         u = np.column_stack([np.zeros((len(before), 0)), *means])
         rows = states[0].rows[states[0].nearest(times)]
-        origin = states[0].signal.stream.table.origin(rows[before], rows[before + 1])
-        return Part(x[before], u, x[before + 1], sizes - 1, origin)
+        stream = states[0].signal.stream
+        firsts, lasts = rows[np.cumsum(sizes) - sizes], rows[np.cumsum(sizes) - 1]
+        # A single wrong stamp passes for a restart, and yet the recording goes on after it.
+        resumes = same_recording(stream, np.append(self._last_row or 0, lasts[:-1]), firsts)
+        resumes[0] &= self._last_row is not None
+        self._last_row = int(lasts[-1])
+        origin = stream.table.origin(rows[before], rows[before + 1])
+        return Part(x[before], u, x[before + 1], sizes - 1, resumes, origin)
 
     def _state(self, trace: Trace, times: Array, period: float) -> Array:
         name, nearest = trace.signal.title, trace.nearest(times)

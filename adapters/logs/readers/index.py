@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..clock import find_period, regular
-from ..table import Table, folded
+from ..table import NEW_KEY, Table, folded
 
 _JUMP = "a jump in the DataFrame's index"
 
@@ -20,7 +20,7 @@ def mark_seams(table: Table, levels: Sequence[tuple[Any, Any]], asked: Sequence[
         labels = values.astype(str) if values.dtype.hasobject else values
         changes = (np.flatnonzero(labels[1:] != labels[:-1]) + 1).tolist()
         if name is None:  # the keys of concat
-            table.hard_seams.setdefault("a new key in the DataFrame's index", []).extend(changes)
+            table.hard_seams.setdefault(NEW_KEY, []).extend(changes)
         elif not taken and not named[-1]:
             table.soft_seams.setdefault(_JUMP, []).extend(changes)
     values = levels[-1][1]

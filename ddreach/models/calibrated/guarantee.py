@@ -34,9 +34,7 @@ def recordings(data: Trajectories) -> Indices:
     """Number the runs so that the pieces of one recording, which are not independent, are one."""
     firsts = np.cumsum(data.run_lengths)[:-1]
     goes_on = (data.x[firsts] == data.x_next[firsts - 1]).all(axis=1)
-    return np.cumsum(
-        np.append(0, ~(goes_on | np.isin(firsts, getattr(data.provenance, "resumes", ()))))
-    )
+    return np.cumsum(np.append(0, ~(goes_on | np.isin(firsts, data.provenance.resumes))))
 
 
 def set_aside(data: Trajectories, length: int, coverage: float, confidence: float) -> Indices:

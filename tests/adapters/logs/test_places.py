@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import ddreach as dd
+from ddreach_adapters import load_model, save_model
 from ddreach_adapters.cli import main
 from support.logs import NAMES, ROWS, TABLE, assert_steps, lines, pairs, read, refused, save
 
@@ -89,3 +91,53 @@ def test_the_command_leaves_rows_out(tmp_path, capsys):
     path = save(tmp_path, [*lines()[:4], "9,1,2,3,4,5", *lines()[5:]])
     assert main(["inspect", str(path), "--leave-out", "5", "8-9"]) == 0
     assert f"3 rows {NAMED}" in capsys.readouterr().out
+
+
+def pieces(count=70, rows=30):
+    """One recording of a first-order lag, with a label for each of its equal pieces."""
+    rng = np.random.default_rng(0)
+    u, x = rng.uniform(-1, 1, count * rows), [0.0]
+    for push in u[:-1]:
+        x.append(0.8 * x[-1] + push + rng.normal(0, 0.01))
+    t = np.arange(len(u))
+    return pd.DataFrame({"t": t, "x": x, "u": u, "piece": t // rows})
+
+
+@pytest.mark.parametrize("period", [None, 1])
+def test_pieces_of_one_recording_give_no_guarantee(period):
+    log = pieces()
+    log["t"] += 5 * log["piece"]
+    data = read(log[["t", "x", "u"]], "x", "u", "t", period=period, warns="69")
+    assert data.provenance.resumes == tuple(range(29, 70 * 29, 29))
+    with pytest.raises(dd.DDReachError, match=r"hold 1\. Runs that resume one recording"):
+        dd.fit_calibrated(data, 2, confidence=0.95, degree=1)
+    data = read(log, "x", "u", "t", run="piece", period=period)
+    assert dd.fit_calibrated(data, 2, confidence=0.95, degree=1).findings.guarantee_runs >= 59
+
+
+@pytest.mark.parametrize("period", [None, 1])
+@pytest.mark.parametrize(
+    ("row", "later", "options", "resumes"),
+    [
+        ("4,", 5, {}, (3,)),
+        ("4,9", 5, {"leave_out": "a.csv, line 6"}, (3,)),
+        ("t,x", 4, {}, (3,)),
+        ("0,9", 5, {}, (3,)),
+        ("", 0, {}, ()),
+    ],
+)
+def test_only_a_restart_ends_a_recording(tmp_path, row, later, options, resumes, period):
+    rows = ["t,x", *(f"{k},{k}" for k in range(4)), row, *(f"{later + k},{k}" for k in range(4))]
+    logs = [save(tmp_path, rows, "a.csv"), save(tmp_path, rows[:5], "b.csv")]
+    data = read(logs, "x", None, "t", period=period, warns="Left out", **options)
+    assert (data.run_lengths.tolist(), data.provenance.resumes) == ([3, 3, 3], resumes)
+
+
+def test_keys_of_concat_are_recordings_and_slices_and_files_keep_that(tmp_path):
+    log = pieces(1)[["x", "u"]]
+    log.loc[10, "x"] = np.nan
+    data = read(pd.concat({"a": log, "b": log}), "x", "u", warns="new key")
+    assert data.provenance.resumes == (9, 36)
+    assert [data[k:40].provenance.resumes for k in (5, 9)] == [(4, 31), (27,)]
+    save_model(dd.fit_linear(data, dd.Zonotope([0], [[0.1]])), tmp_path / "model.npz")
+    assert load_model(tmp_path / "model.npz").data.provenance.resumes == (9, 36)

@@ -92,7 +92,7 @@ def test_a_fast_log_is_thinned_exactly_and_keeps_its_phase(start):
     assert (data.x[:, 0] == np.sin(100 * steps)).all()
     assert (data.u[:, 0] == np.cos(steps)).all()
     assert said(data, "picked")
-    assert not said(data, "noise bound")
+    assert not said(data, "counts as noise")
     assert not data.provenance.interpolated
 
 
