@@ -1,4 +1,4 @@
-"""Progress bars, shown only on a terminal and only for work that takes a while."""
+"""Progress bars for work that takes a while, shown on a terminal or in a notebook only."""
 
 from __future__ import annotations
 
@@ -15,16 +15,19 @@ _PATIENCE = 0.5  # seconds
 
 
 def with_bar(items: Iterable[Item], label: str, total: int | None = None) -> Iterable[Item]:
-    if sys.stderr is None or not sys.stderr.isatty():
+    in_notebook = type(sys.stdout).__module__.startswith("ipykernel")
+    if not (in_notebook or (sys.stderr is not None and sys.stderr.isatty())):
         return items
     from tqdm import tqdm
 
-    return tqdm(items, label, total, leave=False, delay=_PATIENCE)
+    # A notebook paints standard error red, and tqdm's widget needs more than it may have.
+    stream = sys.stdout if in_notebook else sys.stderr
+    return tqdm(items, label, total, leave=False, file=stream, delay=_PATIENCE)
 
 
 @contextlib.contextmanager
 def showing_progress() -> Iterator[None]:
-    """Give each long loop of the core a bar."""
+    """Within this, each long fit or walk has a bar, on a terminal or in a notebook."""
     token = progress.display.set(with_bar)
     try:
         yield

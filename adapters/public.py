@@ -11,6 +11,7 @@ from .converters.with_zonoopt import from_zonoopt, to_zonoopt
 from .files import export_sets, load_model, load_sets, read_set, save_model
 from .logs import read_log
 from .plots import plot
+from .progress import showing_progress
 from .scenarios import check_many
 
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "read_log",
     "read_set",
     "save_model",
+    "showing_progress",
     "to_cdd",
     "to_cvxpy",
     "to_polytope",

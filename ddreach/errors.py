@@ -2,11 +2,29 @@
 
 from __future__ import annotations
 
+import traceback
 from typing import Any
+
+_HIDDEN = ("ddreach", "ddreach_adapters", "contextlib", "IPython")
 
 
 class DDReachError(ValueError):
     """The base of every refusal."""
+
+    __module__ = "ddreach"  # a traceback should name it as the user would catch it
+
+    def __init_subclass__(cls) -> None:
+        if cls.__module__ == __name__:
+            cls.__module__ = "ddreach"
+
+    def _render_traceback_(self) -> list[str]:
+        """Show a notebook the caller's lines and the message. A refusal is no crash to debug."""
+        callers = traceback.StackSummary.extract(
+            (frame, line)
+            for frame, line in traceback.walk_tb(self.__traceback__)
+            if frame.f_globals.get("__name__", "").partition(".")[0] not in _HIDDEN
+        )
+        return [*map(str.rstrip, callers.format()), f"{type(self).__name__}: {self}"]
 
 
 class RankError(DDReachError):

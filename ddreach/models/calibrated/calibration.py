@@ -85,7 +85,7 @@ class Calibration:
 
     def _tubes(self, choice: Choice, memory: int, usual: Array | None) -> Iterator[Tube]:
         final = self._search.predictors(choice.members, -1).trimmed(memory)
-        starts, found, logged = self._held_out(choice, final.memory, usual)
+        _, found, logged = self._held_out(choice, final.memory, usual)
         independent = self.independent(final.memory if usual is None else 0)
         histories = self._histories(final.memory, usual, None)
         for limit in _SWING_LIMITS:
