@@ -17,6 +17,7 @@ from ddreach.text import printable
 
 from ..problem.sets import state_indices
 from .evidence import TUBE, add_time_axis, draw_history
+from .polyhedra import draw_polyhedron, stand_in
 from .shadows import Window
 
 if TYPE_CHECKING:
@@ -34,7 +35,7 @@ _COLORS = {"unsafe": ("#c0392b", "#e08214", "#a23b8f"), "safe": ("#27864a", "#0f
 
 
 def plot(
-    sets: Iterable[dd.Zonotope] | dd.Zonotope,
+    sets: Iterable[dd.Zonotope] | dd.Zonotope | dd.Polyhedron,
     dims: Iterable[int | str] | int | str = (0, 1),
     unsafe: Any = None,
     ax: Axes | None = None,
@@ -49,29 +50,38 @@ def plot(
     ``dims`` holds numbers or names; a system with one state needs none. The sets are coloured by
     step, unless ``color`` gives one colour, to tell several calls on the same axes apart. The
     legend marks each region that is only a projection, since overlap with it proves nothing.
+
+    Under a controller, ``dims`` may name inputs and the reference too. In place of reach sets, one
+    polyhedron may be drawn, such as the safe starts.
     """
-    sets = as_reach_sets(sets)
+    shape = sets if isinstance(sets, dd.Polyhedron) else None
+    sets = as_reach_sets(sets) if shape is None else stand_in(shape)
     keys = [dims] if isinstance(dims, str) or not isinstance(dims, Iterable) else list(dims)
     keys = [int(key) if isinstance(key, np.integer) else key for key in keys]
     if len(keys) > 2:
         raise dd.DDReachError(f"`dims` must name one or two states, not {len(keys)}.")
     chosen = tuple(
-        state_indices([0] if (sets.dim, keys) == (1, [0, 1]) else keys, sets.state_names)
+        state_indices([0] if (sets.dim, keys) == (1, [0, 1]) else keys, sets.signal_names)
     )
     roles = {"unsafe": unsafe, "safe": safe}
-    regions = {role: as_regions(given, role, sets.dim) for role, given in roles.items()}
+    signals = len(sets.signal_names) - sets.dim
+    regions = {role: as_regions(given, role, sets.dim, signals) for role, given in roles.items()}
+    drawn = dd.ReachSets(sets.signals or sets)
     if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.subplots(layout="constrained")[1]
 
-    lower, upper = (end[:, chosen] for end in sets.bounds())
-    label = f"{printable(label or 'reach sets').lstrip('_')} ({sets.basis})"
+    lower, upper = (end[:, chosen] for end in drawn.bounds())
+    label = label or ("reach sets" if shape is None else "polyhedron")
+    label = f"{printable(label).lstrip('_')} ({sets.basis})"
     low, high = lower.min(axis=0), upper.max(axis=0)
     if (view := _readable_view(sets, chosen, lower, upper, counterexample)) is not None:
         (low, high), label = view, f"{label}, later ones beyond the view"
-    if len(chosen) == 2:
-        _draw_outlines(ax, sets, chosen, label, color)
+    if shape is not None:
+        low, high = draw_polyhedron(ax, shape, chosen, sets.state_names, label, color or TUBE)
+    elif len(chosen) == 2:
+        _draw_outlines(ax, drawn, chosen, label, color)
     else:
         _draw_bounds(ax, lower[:, 0], upper[:, 0], label, color or TUBE)
         add_time_axis(ax, sets)
@@ -82,11 +92,12 @@ def plot(
         for region, shade in zip(members, itertools.cycle(_COLORS[role])):
             _draw_region(ax, window, region, role, shade, len(sets) - 1)
     if counterexample is not None:
-        run = _points(counterexample.states[:, chosen], np.arange(len(counterexample.states)))
+        values = counterexample.states if counterexample.signals is None else counterexample.signals
+        run = _points(values[:, chosen], np.arange(len(values)))
         ax.plot(*run.T, ".-", color="black", linewidth=1.2, label="counterexample", zorder=5)
         ax.plot(*run[-1], "x", color="black", markersize=9, markeredgewidth=2, zorder=5)
 
-    names = ["step", *(printable(sets.state_names[i]) for i in chosen)]
+    names = ["step", *(printable(sets.signal_names[i]) for i in chosen)]
     ax.set_xlabel(names[-2], parse_math=False, usetex=False)
     ax.set_ylabel(names[-1], parse_math=False, usetex=False)
     ax.margins(0.06)
@@ -177,7 +188,8 @@ def _draw_region(
     name = printable(str(region.name))
     label = name if name.startswith(f"{role} set") else f"{role}: {name}"
     if region.steps is not None:
-        label += ", at steps {} to {} only".format(*region.steps)
+        form = ", from step {} on" if region.steps[1] == np.inf else ", at steps {} to {} only"
+        label += form.format(*region.steps)
     if projected and any(map(window.fills, outlines)):
         _key(ax, f"{label} (depends on other states: not drawn)", fill=False, linewidth=0)
         return
@@ -194,7 +206,7 @@ def _draw_region(
     }
     _key(ax, label + " (out of view)" * (not outlines), **style)
     first, final = region.steps or (0, last)
-    shapes = []
+    final, shapes = min(final, first + 2 * last + 1), []
     for outline in outlines:
         shown = window.worth_showing(outline)
         ax.update_datalim(_points(shown, np.full(len(shown), first)))
