@@ -57,7 +57,9 @@ def test_page(page, tmp_path, capsys):
             (tmp_path / name[1]).write_text(code, encoding="utf-8")
         elif language == "sh":
             for command in re.findall(
-                r"(?:^|bin/)ddreach ((?:verify|reach|inspect|validate) .*)", code, re.MULTILINE
+                r"(?:^|bin/)ddreach ((?:verify|reach|safe-starts|inspect|validate) .*)",
+                code,
+                re.MULTILINE,
             ):
                 assert main(shlex.split(command, comments=True)) in (0, 3, 4), command
                 printed = " ".join(capsys.readouterr().out.split())

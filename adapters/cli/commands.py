@@ -10,12 +10,13 @@ import ddreach as dd
 from ddreach.text import printable
 
 from ..progress import showing_progress
-from . import FAILED, inspect, validate, verify
+from . import FAILED, inspect, safe_starts, validate, verify
 
 _COMMANDS = {
     "verify": (verify, "prove a problem safe, or find a run that is not"),
     "reach": (verify, "compute the reach sets of a problem"),
     "validate": (validate, "test a problem's model on held-out or new runs"),
+    "safe-starts": (safe_starts, "find initial states that are proved safe"),
     "inspect": (inspect, "describe a log, and write a problem file to start from"),
 }
 _STATUSES = (

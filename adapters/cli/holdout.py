@@ -60,10 +60,10 @@ def tested(problem: Problem, model: dd.Model, data: dd.Trajectories, budget: int
     """Validate over the problem's steps, or as many as the runs and the budget allow."""
     longest = int(data.run_lengths.max())
     if isinstance(model, CalibratedModel):
-        steps = min(len(problem.inputs), longest - model.memory)
+        steps = int(min(problem.steps, longest - model.memory))
         return dd.validate(model, data, max(steps, 1), max_windows=5 * _MOST_WINDOWS)
     affordable = budget // getattr(model, "effort", 1)
-    steps = max(min(len(problem.inputs), _MAX_STEPS, longest, affordable // _FEWEST_WINDOWS), 1)
+    steps = max(min(int(min(problem.steps, _MAX_STEPS)), longest, affordable // _FEWEST_WINDOWS), 1)
     windows = min(max(affordable // steps, _FEWEST_WINDOWS), _MOST_WINDOWS)
     return dd.validate(model, data, steps, max_windows=windows)
 

@@ -58,7 +58,9 @@ def render(
     ratios = [2.2 - 0.6 * len(dims)] * len(dims) + [1] * (validation is not None)
     for key, ax in figure.subplot_mosaic(layout, height_ratios=ratios).items():
         if validation is not None and key.startswith("held-out"):
-            state = dims[int(key[-1])]
+            if (state := dims[int(key[-1])]) >= sets.dim:  # an input has no held-out windows
+                ax.set_axis_off()
+                continue
             draw_windows(ax, validation, state, sets.state_names[state])
             entries |= _legend_entries(ax)
             continue
@@ -73,6 +75,8 @@ def render(
         figure, entries.values(), entries, loc="outside lower center", ncols=3, frameon=False
     )
     title = "Reach sets" if report is None else f"Verdict: {report.verdict}"
+    if sets.proof is not None and not cut:
+        cut = f". {sets.proof.claim()}"
     warned = ", with a warning" if sets.warnings else ""
     figure.suptitle(f"{title} ({sets.basis if report is None else report.basis}){warned}{cut}")
     return _saved(figure, path)

@@ -16,6 +16,7 @@ from ddreach.reachability import bounds_table
 from ddreach.text import bulleted, indented, plural, printable, wrapped
 
 from ..problem import Problem
+from .loops import loop_entries
 
 FORMAT = 1
 
@@ -47,6 +48,8 @@ class Results:
             warnings = "".join(f"{wrapped(each, '  Warning: ')}\n" for each in self.all_warnings)
             assumptions = bulleted(self.sets.assumptions)
             ending = f"Basis: {self.sets.basis}\n{warnings}Assumptions:\n{assumptions}"
+            if self.sets.proof is not None:
+                ending = f"{wrapped(repr(self.sets.proof))}\n{ending}"
         else:
             ending = repr(replace(report, warnings=self.all_warnings))
         parts = [
@@ -78,6 +81,7 @@ class Results:
             "warnings": self.all_warnings,
             "steps": steps,
         }
+        document |= loop_entries(sets)
         if report is not None:
             for entry, margin in zip(steps, report.margins, strict=True):
                 entry["margin"] = margin

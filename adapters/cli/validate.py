@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import math
 from pathlib import Path
 
 import numpy as np
@@ -62,8 +63,8 @@ def run(args: argparse.Namespace) -> int:
     else:
         model, result = holdout.on_the_last_quarter(problem, data, holdout.THOROUGH)
         setting = "Fitted to about three quarters of the log, and tested on the rest."
-    if result.steps < len(problem.inputs):
-        setting += f" Only {result.steps:,} of the {len(problem.inputs):,} steps were tested."
+    if result.steps < problem.steps < math.inf:
+        setting += f" Only {result.steps:,} of the {problem.steps:,} steps were tested."
     if not result.passed:
         warnings.append(holdout.shortfall(model, result))
     if args.plot:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import sys
+from collections.abc import Sequence
 from dataclasses import replace
 from os.path import realpath
 from pathlib import Path
@@ -49,19 +50,24 @@ def _path(text: str) -> Path:
     return Path(text)
 
 
-def run(args: argparse.Namespace) -> int:
+def require_distinct_targets(args: argparse.Namespace) -> None:
     if args.plot:
         picture_format(args.plot)
         if args.export and Path(realpath(args.export)).is_relative_to(realpath(args.plot)):
             raise dd.DDReachError("--export needs the name of --plot as a folder. Choose another.")
+
+
+def run(args: argparse.Namespace) -> int:
+    require_distinct_targets(args)
     problem = load_problem(args.file)
+    assert problem.initial is not None
     verifying = args.command == "verify"
     if verifying and not (problem.unsafe or problem.safe):
         raise dd.DDReachError(
             f"{args.file}: There is nothing to check. Add an [[unsafe]] or a [[safe]] table, or "
             "use `ddreach reach` for the sets alone."
         )
-    dims = _dims(args.dims, problem)
+    dims = chosen_dims(args.dims, problem.signal_names)
     for target in filter(None, [args.plot, args.export and args.export / "sets.json"]):
         require_writable(target, problem.files)
 
@@ -71,7 +77,12 @@ def run(args: argparse.Namespace) -> int:
     warnings += problem.warnings
     try:
         sets = dd.reach(
-            model, problem.initial, problem.inputs, len(problem.inputs), problem.max_order
+            model,
+            problem.initial,
+            problem.inputs,
+            problem.steps,
+            problem.max_order,
+            controller=problem.controller,
         )
         report = dd.check(sets, problem.unsafe, problem.safe) if verifying else None
     except dd.SetOverflowError as overflow:
@@ -84,7 +95,12 @@ def run(args: argparse.Namespace) -> int:
         {args.plot: render(problem, sets, report, validation, dims, args.plot)} if args.plot else {}
     )
     if args.export:
-        export_sets(sets, args.export, dims, protect=problem.files)
+        export_sets(
+            sets,
+            args.export,
+            [i for i in dims or () if i < sets.dim] or None,
+            protect=problem.files,
+        )
     write_files(picture, problem.files)
     results = Results(
         problem, sets, report, validation, warnings, [*picture, *filter(None, [args.export])]
@@ -92,13 +108,14 @@ def run(args: argparse.Namespace) -> int:
     print(results.as_json() if args.json else results.summary())
     for warning in results.all_warnings if args.json else []:
         print(f"ddreach: warning: {printable(warning)}", file=sys.stderr)
+    if report is None and sets.no_proof is not None:
+        return EXIT_STATUS["inconclusive"]
     return 0 if report is None else EXIT_STATUS[report.verdict]
 
 
-def _dims(words: list[str] | None, problem: Problem) -> list[int] | None:
+def chosen_dims(words: list[str] | None, names: Sequence[str]) -> list[int] | None:
     if words is None:
         return None
-    names = problem.data.state_names
     keys = [int(word) if word.isdecimal() and word not in names else word for word in words]
     try:
         if len(keys) > 2:

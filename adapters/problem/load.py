@@ -20,6 +20,7 @@ from ddreach.reachability import inputs_by_step, require_room
 from ..files.text import naming, read_text
 from ..logs import read_log
 from . import history, sets
+from .controller import KEYS, read_controller, with_added_inputs
 from .encoding import doubting_the_encoding
 from .source import Source
 from .table import Table
@@ -40,8 +41,12 @@ class Problem:
     source: Source
     kind: str
     arguments: dict[str, Any]
-    initial: dd.Zonotope | dd.Trajectories
-    inputs: tuple[dd.Zonotope | None, ...]
+    initial: dd.Zonotope | dd.Trajectories | None  # the safe starts need none
+    inputs: tuple[dd.Zonotope | None, ...]  # one for each step; for all time, just one
+    steps: int | float
+    controller: dd.Controller | None
+    signal_names: tuple[str, ...]
+    within: dd.Zonotope | None
     max_order: float | None
     unsafe: list[dd.Region]
     safe: list[dd.Region]
@@ -59,13 +64,13 @@ class Problem:
             return _FITS[self.kind](data, **self.arguments)
 
 
-def load_problem(path: Path) -> Problem:
+def load_problem(path: Path, *, needs_initial: bool = True) -> Problem:
     with naming(path):
         if path.is_file() and path.stat().st_size > _MAX_BYTES:
             raise dd.DDReachError("This is too large for a problem file. Is it the log?")
         with doubting_the_encoding(path) as doubts, warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
-            problem = _problem(_document(path), path)
+            problem = _problem(_document(path), path, needs_initial)
     about_files = (str(each.message) for each in caught if each.category is UserWarning)
     return replace(problem, warnings=(*doubts, *dict.fromkeys(about_files)))
 
@@ -85,8 +90,10 @@ def _document(path: Path) -> dict[str, Any]:
         raise dd.DDReachError(f"{error}{f': {line[:80]}' * bool(line)}. {hint}") from None
 
 
-def _problem(document: dict[str, Any], path: Path) -> Problem:
-    top = Table(document, "The file", ("data", "model", "reach", "unsafe", "safe", "format"))
+def _problem(document: dict[str, Any], path: Path, needs_initial: bool) -> Problem:
+    top = Table(
+        document, "The file", ("data", "model", "controller", "reach", "unsafe", "safe", "format")
+    )
     if "format" in top and (top.entries["format"], type(top.entries["format"])) != (_FORMAT, int):
         raise top.wrong("format", f"{_FORMAT} for this version of ddreach")
     log_keys = ["files", *_parameters(read_log)]
@@ -95,27 +102,36 @@ def _problem(document: dict[str, Any], path: Path) -> Problem:
     question = Table(
         top.need("reach", "a [reach] table with the initial set and the steps"),
         "[reach]",
-        ("initial", "inputs", "steps", "max_order"),
+        ("initial", "inputs", "steps", "max_order", "within"),
     )
     regions = {role: _region_tables(top, role) for role in ("unsafe", "safe")}
     steps, order = _horizon(question)
     if kind != "calibrated":
         model.need("noise", f'{_NOISE_FORMS}. Without a bound, use kind = "calibrated"')
-    start = question.need("initial", f"the set of initial states, or {history.FORMS}")
+    if needs_initial:
+        question.need("initial", f"the set of initial states, or {history.FORMS}")
+    law = Table(top.entries["controller"], "[controller]", KEYS) if "controller" in top else None
 
     source = Source(logs, path.parent)
     data, files = source.data, []
     arguments = _arguments(kind, model, data.state_dim, steps)
-    initial = history.initial(start, data, source.read_another)
-    inputs = _inputs(question, data.input_dim, steps)
+    initial = within = None
+    if "initial" in question:
+        initial = history.initial(question.entries["initial"], data, source.read_another)
+    if "within" in question:
+        within = sets.zonotope(
+            question.entries["within"], "[reach] within", data.state_dim, "state"
+        )
+    controller, signals = (None, ()) if law is None else read_controller(law, data)
+    inputs = _inputs(with_added_inputs(question, law, data), data.input_dim, steps)
     with question.blamed():
-        first = initial if isinstance(initial, dd.Zonotope) else dd.Zonotope(initial.x_next[-1])
+        first = initial if isinstance(initial, dd.Zonotope) else dd.Zonotope(data.x[0])
         require_room(first, inputs, order or math.inf)
     found: dict[str, list[dd.Region]] = {"unsafe": [], "safe": []}
     for role, tables in regions.items():
         for index, table in enumerate(tables, 1):
             label = f"{role} set" + f" {index}" * (len(tables) > 1)
-            region, named = sets.region(table, data.state_names, path.parent, label)
+            region, named = sets.region(table, data.state_names, path.parent, label, signals)
             if region.steps is not None and region.steps[1] > steps:
                 raise table.wrong("steps", f"[first, last] within the {steps} steps of [reach]")
             found[role].append(region)
@@ -126,6 +142,10 @@ def _problem(document: dict[str, Any], path: Path) -> Problem:
         arguments,
         initial,
         inputs,
+        steps,
+        controller,
+        (*data.state_names, *signals),
+        within,
         order,
         found["unsafe"],
         found["safe"],
@@ -133,10 +153,15 @@ def _problem(document: dict[str, Any], path: Path) -> Problem:
     )
 
 
-def _arguments(kind: str, model: Table, n: int, steps: int) -> dict[str, Any]:
+def _arguments(kind: str, model: Table, n: int, steps: float) -> dict[str, Any]:
     """Return the arguments of the fit."""
     arguments = {key: value for key, value in model.entries.items() if key != "kind"}
     if kind == "calibrated":
+        if steps == math.inf:
+            raise dd.DDReachError(
+                "A calibrated model holds for a number of steps, and not for `steps` = inf. Give "
+                "that number in [reach], or use a kind of model with a noise bound."
+            )
         with model.blamed():
             horizon = as_count(arguments.setdefault("steps", max(steps, 1)), "steps", 1)
         if horizon < steps:
@@ -176,17 +201,19 @@ def _region_tables(top: Table, role: str) -> list[Table]:
     ]
 
 
-def _horizon(question: Table) -> tuple[int, float | None]:
-    steps = question.need("steps", "the number of steps")
+def _horizon(question: Table) -> tuple[int | float, float | None]:
+    steps = question.need("steps", "the number of steps, or inf")
     order = question.entries.get(
         "max_order", inspect.signature(dd.reach).parameters["max_order"].default
     )
     with question.blamed():
-        require_at_most(as_count(steps, "steps"), MAX_STEPS, "`steps`", "Use fewer.")
+        if steps != math.inf:
+            require_at_most(as_count(steps, "steps"), MAX_STEPS, "`steps`", "Use fewer.")
         return steps, None if order == math.inf else as_number(order, "max_order", 1)
 
 
-def _inputs(question: Table, size: int, steps: int) -> tuple[dd.Zonotope | None, ...]:
+def _inputs(question: Table, size: int, horizon: float) -> tuple[dd.Zonotope | None, ...]:
+    steps = 1 if horizon == math.inf else int(horizon)
     if not size:
         if question.entries.get("inputs", []) != []:
             raise question.wrong("inputs", "left out, since [data] names no `inputs`")
@@ -197,6 +224,8 @@ def _inputs(question: Table, size: int, steps: int) -> tuple[dd.Zonotope | None,
     )
     if not by_step:
         return inputs_by_step(sets.zonotope(value, "[reach] inputs", size, "input"), steps, size)
+    if horizon == math.inf:
+        raise question.wrong("inputs", "one set for all time, such as { lower, upper }")
     # Two numbers for one input look like a range, whatever the number of steps.
     if len(value) != steps or (len(value) == 2 and not isinstance(value[0], list | dict)):
         raise question.wrong(

@@ -60,19 +60,28 @@ def prior(value: Any, place: str, states: int) -> dd.IntervalMatrix:
 
 
 def region(
-    table: Table, names: Sequence[str], base: Path, label: str
+    table: Table, names: Sequence[str], base: Path, label: str, signals: Sequence[str] = ()
 ) -> tuple[dd.Region, list[Path]]:
-    """Read an [[unsafe]] or [[safe]] table, and return the files that it names as well."""
+    """Read an [[unsafe]] or [[safe]] table, and return the files that it names as well.
+
+    Its conditions and its ``dims`` may also name the ``signals`` that follow the states.
+    """
     name = table.entries.get("name", label)
     if not isinstance(name, str):
         raise table.wrong("name", "text")
     with table.blamed():
         steps = as_step_range(table.entries["steps"]) if "steps" in table else None
-    form, dims, files = _form(table, _FORMS), _dims(table, names), []
-    chosen = names if dims is None else [names[i] for i in dims]
+    form, dims, files = _form(table, _FORMS), _dims(table, [*names, *signals]), []
+    chosen = names if dims is None else [[*names, *signals][i] for i in dims]
     size, each = len(chosen), "state" if dims is None else "of `dims`"
     piece: Any
-    if form == "where":
+    if form == "where" and dims is None and signals:
+        whole = _conditions(table, [*names, *signals])
+        if whole.A[:, size:].any():
+            dims = np.flatnonzero(whole.A.any(axis=0)).tolist()
+        piece = dd.Polyhedron(whole.A[:, dims or slice(size)], whole.b)
+        size = piece.dim
+    elif form == "where":
         piece = _conditions(table, chosen)
     elif form == "center":
         piece = _generated(table, size, each)
@@ -96,7 +105,7 @@ def region(
             stored = dd.Region(read_set(files[0], dims))
             dims = _labelled_dims(exported_names(files[0]), names, dims)
             dims = dims or (list(stored.dims) if stored.dims else None)
-            if dims and max(dims) >= len(names):
+            if dims and max(dims) >= len(names) + len(signals):
                 raise dd.DDReachError(f"It is on the states {dims}. Name ours in `dims`.")
             piece, size = stored.pieces, len(dims or names)
     with table.blamed():

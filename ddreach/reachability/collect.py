@@ -46,7 +46,7 @@ def collected(
         warnings += [*model.warnings, *width_warnings(model, sets, model.data_region.spans(n))]
     warnings += feedback.warnings if feedback else ()
     if no_proof is not None:
-        warnings.append(f"Nothing is proved beyond step {steps}. {no_proof}")
+        warnings.insert(0, f"Nothing is proved beyond step {steps}. {no_proof}")
     trace = Trace(
         model,
         inputs,

@@ -1,0 +1,168 @@
+"""``ddreach safe-starts``."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import json
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import ddreach as dd
+from ddreach.safety import described
+from ddreach.text import aligned, bulleted, indented, plural, printable, rounded, wrapped
+
+from ..files import export_sets
+from ..output import require_writable, write_files
+from ..plots.axes import add_legend, plot
+from ..problem import Problem, load_problem
+from .drawing import drawing
+from .holdout import quick_test
+from .picture import picture_format
+from .results import FORMAT
+from .verify import EXIT_STATUS, add_arguments, chosen_dims, require_distinct_targets
+
+__all__ = ["add_arguments", "run"]
+
+_NAME = "safe-starts"
+
+
+def run(args: argparse.Namespace) -> int:
+    require_distinct_targets(args)
+    problem = load_problem(args.file, needs_initial=False)
+    if problem.kind == "calibrated":
+        raise dd.DDReachError(
+            f"{args.file}: A calibrated model has no safe starts: its tube depends on the past, "
+            "and not on a state alone. Use a kind of model with a noise bound."
+        )
+    limits = _limits(problem, args.file)
+    dims = chosen_dims(args.dims, problem.data.state_names)
+    for target in filter(None, [args.plot, args.export and args.export / f"{_NAME}.json"]):
+        require_writable(target, problem.files)
+
+    model = problem.fit(problem.data)
+    starts = dd.safe_starts(
+        model,
+        problem.inputs,
+        problem.steps,
+        limits,
+        problem.within,
+        problem.controller,
+        max_order=problem.max_order,
+    )
+    if model.basis == "empirical" and not args.no_validate:
+        problem = replace(problem, warnings=(*problem.warnings, *quick_test(problem, model)[1]))
+    picture = {args.plot: _picture(problem, starts, dims, args.plot)} if args.plot else {}
+    if args.export:
+        export_sets(starts, args.export, dims, protect=problem.files, name=_NAME)
+    write_files(picture, problem.files)
+    saved = [*picture, *filter(None, [args.export])]
+    print(_as_json(problem, starts) if args.json else _summary(problem, starts, limits, saved))
+    for warning in starts.warnings + problem.warnings if args.json else ():
+        print(f"ddreach: warning: {printable(warning)}", file=sys.stderr)
+    return EXIT_STATUS["inconclusive" if starts.is_empty() else "safe"]
+
+
+def _limits(problem: Problem, file: Path) -> list[dd.Region]:
+    """To stay out of a half-space is to stay inside the opposite one."""
+    if not (problem.safe or problem.unsafe):
+        raise dd.DDReachError(
+            f"{file}: There are no limits. Add a [[safe]] or an [[unsafe]] table."
+        )
+    limits = list(problem.safe)
+    for region in problem.unsafe:
+        for piece in region:
+            if not isinstance(piece, dd.Polyhedron) or len(piece.b) != 1:
+                raise dd.DDReachError(
+                    f"{file}: What lies outside {region.name!r} is not convex, and safe starts "
+                    "need convex limits. Keep the one condition of it that the machine must stay "
+                    "clear of, or describe the allowed side in a [[safe]] table."
+                )
+            opposite = dd.Polyhedron(-piece.A, -piece.b, basis=piece.basis)
+            limits.append(
+                dd.Region(opposite, dims=region.dims, steps=region.steps, name=region.name)
+            )
+    return limits
+
+
+def _horizon(problem: Problem) -> str:
+    return (
+        "for all time" if problem.steps == np.inf else f"for {plural(int(problem.steps), 'step')}"
+    )
+
+
+def _holds_initial(problem: Problem, starts: dd.SafeSet) -> bool | None:
+    if not isinstance(initial := problem.initial, dd.Zonotope):
+        return None
+    return starts.contains(initial) is True
+
+
+def _summary(
+    problem: Problem, starts: dd.SafeSet, limits: list[dd.Region], saved: list[Path]
+) -> str:
+    found = "none found" if starts.is_empty() else f"a polytope of {plural(len(starts.b), 'row')}"
+    lines = [f"Safe starts {_horizon(problem)}: {found} ({starts.basis})"]
+    lines += [wrapped(warning, "  Warning: ") for warning in starts.warnings + problem.warnings]
+    if not starts.is_empty():
+        claim = "Every start in it is proved safe, and one outside may be safe too."
+        if (inside := _holds_initial(problem, starts)) is not None:
+            claim += f" It {'holds' if inside else 'does not hold all of'} the initial set."
+        table = [
+            [printable(name), f"[{rounded(low, 4, up=True)}, {rounded(high, 4, up=False)}]"]
+            for name, low, high in zip(starts.names, *starts.bounds(), strict=True)
+        ]
+        lines += [
+            wrapped(claim, "  "),
+            "Its extent (not every combination is in it; --export and --json give the rows):",
+            indented(aligned(table)),
+        ]
+    kept = (f"Stay inside {described(region, problem.signal_names)}" for region in limits)
+    lines += ["Limits:", bulleted(kept), "Assumptions:", bulleted(starts.assumptions)]
+    parts = [
+        bulleted(problem.data.notes),
+        "\n".join(lines),
+        "\n".join(f"Saved {printable(str(path))}" for path in saved),
+    ]
+    return "\n\n".join(filter(None, parts))
+
+
+def _as_json(problem: Problem, starts: dd.SafeSet) -> str:
+    document = {
+        "format": FORMAT,
+        "empty": starts.is_empty(),
+        "basis": starts.basis,
+        "assumptions": starts.assumptions,
+        "states": starts.names,
+        "steps": None if problem.steps == np.inf else problem.steps,
+        "A": starts.A.tolist(),
+        "b": starts.b.tolist(),
+        "holds_initial": _holds_initial(problem, starts),
+        "notes": problem.data.notes,
+        "warnings": starts.warnings + problem.warnings,
+    }
+    return json.dumps(document, allow_nan=False)
+
+
+@drawing()
+def _picture(problem: Problem, starts: dd.SafeSet, dims: list[int] | None, path: Path) -> bytes:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(8, 6), layout="constrained")
+    ax, shown = figure.subplots(), dims or [0, 1][: starts.dim]
+    unsafe, safe = (
+        [region for region in regions if max(region.dims or [0]) < starts.dim]
+        for regions in (problem.unsafe, problem.safe)
+    )
+    plot(starts, shown, unsafe, ax, safe=safe, label="safe starts")
+    if isinstance(problem.initial, dd.Zonotope):
+        named = dd.ReachSets([problem.initial], state_names=starts.names)
+        plot(named, shown, ax=ax, label="initial set", color="black")
+    ax.legend_ = None
+    add_legend(figure, *ax.get_legend_handles_labels(), loc="outside lower center", frameon=False)
+    figure.suptitle(f"Safe starts {_horizon(problem)} ({starts.basis})")
+    content = io.BytesIO()
+    figure.savefig(content, format=picture_format(path), dpi=130)
+    return content.getvalue()

@@ -1,0 +1,219 @@
+"""The [controller] table."""
+
+from __future__ import annotations
+
+import re
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+import ddreach as dd
+from ddreach.arrays import Array
+from ddreach.reachability import Feedback
+
+from . import sets
+from .table import Table
+
+_PID_OPTIONS = ("period", "anti_windup", "tracking_time", "derivative_filter", "derivative_on")
+_LAWS = {
+    "gain": ("gain",),
+    "pid": ("kp", "ki", "kd", *_PID_OPTIONS),
+    "state space": ("A", "B", "C", "D", "takes", "tracking"),
+}
+_COMMON = (
+    "output",
+    "drives",
+    "lower",
+    "upper",
+    "reference",
+    "constant_reference",
+    "sensor_noise",
+    "delay",
+    "pending",
+    "start",
+)
+_STEP = re.compile("[0-9]{1,9}")
+KEYS = (*(key for keys in _LAWS.values() for key in keys), *_COMMON)
+
+
+def read_controller(table: Table, data: dd.Trajectories) -> tuple[dd.Controller, tuple[str, ...]]:
+    """Return the controller, and the names of the signals that follow the states."""
+    if not data.input_dim:
+        raise dd.DDReachError("[controller] has nothing to drive: [data] names no `inputs`.")
+    kinds = [kind for kind, keys in _LAWS.items() if any(key in table for key in keys)]
+    if len(kinds) != 1:
+        raise dd.DDReachError(
+            "[controller] must have the keys of exactly one law: `gain`; or `kp`, `ki` and `kd` "
+            "with their options; or `A`, `B`, `C` and `D`."
+        )
+    output, p = _output(table, data)
+    # Spreads the rows of the driven inputs over all inputs.
+    spread = np.eye(data.input_dim)[:, driven_inputs(table, data)]
+    options = _options(table, spread, p) | {"output": output}
+    if kinds == ["gain"]:
+        if "start" in table:
+            raise table.wrong("start", "left out, since a plain `gain` has no state")
+        gain = _gains(table, "gain", spread, p)
+        with table.blamed():
+            controller = dd.Controller(gain, **options)
+    elif kinds == ["pid"]:
+        controller = _pid(table, data, spread, p, options)
+    else:
+        controller = _state_space(table, spread, p, options)
+    with table.blamed():
+        return controller, Feedback(controller, _Signals(data)).names[data.state_dim :]
+
+
+def driven_inputs(table: Table, data: dd.Trajectories) -> list[int]:
+    if "drives" not in table:
+        return list(range(data.input_dim))
+    value, names = table.entries["drives"], data.input_names
+    chosen = value if isinstance(value, list) else [value]
+    if not chosen or not all(name in names for name in chosen) or len(set(chosen)) < len(chosen):
+        raise table.wrong("drives", f"different inputs, out of {', '.join(map(repr, names))}")
+    return [names.index(name) for name in chosen]
+
+
+class _Signals(dd.Model):
+    """The sizes and names of the model to come, so that all is checked before the fit."""
+
+    def __init__(self, data: dd.Trajectories) -> None:
+        self.state_dim, self.state_names = data.state_dim, data.state_names
+        self.input_dim, self.input_names = data.input_dim, data.input_names
+
+
+def _output(table: Table, data: dd.Trajectories) -> tuple[Any, int]:
+    if "output" not in table:
+        return None, data.state_dim
+    value = table.entries["output"]
+    keys = value if isinstance(value, list) else [value]
+    if any(isinstance(key, list) for key in keys):
+        rows = f"states, or a list of rows with a number for each state ({data.state_dim})"
+        return table.matrix("output", None, data.state_dim, rows), len(keys)
+    with table.blamed("output"):
+        return sets.state_indices(keys, data.state_names), len(keys)
+
+
+def _gains(table: Table, key: str, spread: Array, columns: int) -> Array:
+    rows = spread.shape[1]
+    expected = (
+        f"a row for each input that it `drives` ({rows}), with a number for each measured "
+        f"`output` ({columns})"
+    )
+    return spread @ table.matrix(key, rows, columns, expected)
+
+
+def _pid(
+    table: Table, data: dd.Trajectories, spread: Array, p: int, options: dict[str, Any]
+) -> dd.Controller:
+    gains, loops = [], spread.shape[1]
+    for key in ("kp", "ki", "kd"):
+        value = table.entries.get(key)
+        is_matrix = isinstance(value, list) and any(isinstance(row, list) for row in value)
+        if value is None:
+            gains.append(np.zeros((len(spread), p)))
+        elif loops == p and not is_matrix:
+            gains.append(spread * _for_each(table, key, loops))
+        else:
+            gains.append(_gains(table, key, spread, p))
+    if "start" in table:
+        start = spread @ sets.zonotope(table.entries["start"], _at("start"), loops, "input")
+        integrating = gains[1].any(axis=1)
+        if np.any(np.array(start.bounds())[:, ~integrating]) or not integrating.any():
+            raise table.wrong("start", "for inputs with a `ki` only, and 0 for the others")
+        options = options | {"start": start.project(np.flatnonzero(integrating))}
+    options = options | {"period": data.period}
+    options |= {key: table.entries[key] for key in _PID_OPTIONS if key in table}
+    if data.period is None:
+        table.need("period", "the time of one step in the unit of the gains, which the log lacks")
+    with table.blamed():
+        return dd.Controller.pid(*gains, **options)
+
+
+def _state_space(table: Table, spread: Array, p: int, options: dict[str, Any]) -> dd.Controller:
+    takes = table.entries.get("takes", "error")
+    A = table.matrix("A", None, None, "a square matrix, as a list of rows")
+    size, columns, m = len(A), 2 * p if takes == "both" else p, spread.shape[1]
+    system = SimpleNamespace(
+        A=A,
+        B=table.matrix("B", size, columns, f"{size} rows of {columns} numbers"),
+        C=spread @ table.matrix("C", m, size, f"{m} rows of {size} numbers"),
+        D=_gains(table, "D", spread, columns),
+        dt=True,
+    )
+    if "start" in table:
+        start = sets.zonotope(table.entries["start"], _at("start"), size, "row of `A`")
+        options = options | {"start": start}
+    if "tracking" in table:
+        tracking = table.matrix("tracking", size, m, f"{size} rows of {m} numbers")
+        options = options | {"tracking": tracking @ spread.T}
+    with table.blamed():
+        return dd.Controller.from_state_space(system, takes=takes, **options)
+
+
+def _options(table: Table, spread: Array, p: int) -> dict[str, Any]:
+    """What is given for the driven inputs leaves the others unlimited and on time."""
+    m, driven, entries = spread.shape[1], spread.argmax(axis=0), table.entries
+    options: dict[str, Any] = {"constant_reference": entries.get("constant_reference", False)}
+    for key, far in ("lower", -np.inf), ("upper", np.inf):
+        options[key] = np.full(len(spread), far)
+        if key in table:
+            options[key][driven] = _for_each(table, key, m, infinite=True)
+    if "delay" in table:
+        delays = entries["delay"] if isinstance(entries["delay"], list) else [entries["delay"]] * m
+        if len(delays) != m:
+            raise table.wrong("delay", f"a whole number, or one for each input it drives ({m})")
+        by_input = dict(zip(driven.tolist(), delays, strict=True))
+        options["delay"] = [by_input.get(i, 0) for i in range(len(spread))]
+    if "pending" in table:
+        options["pending"] = spread @ sets.zonotope(entries["pending"], _at("pending"), m, "input")
+    if "sensor_noise" in table:
+        options["sensor_noise"] = sets.noise(entries["sensor_noise"], _at("sensor_noise"), p)
+    if "reference" in table:
+        options["reference"] = _reference(table, p)
+    return options
+
+
+def _reference(table: Table, size: int) -> Any:
+    value, place = table.entries["reference"], _at("reference")
+    if isinstance(value, dict) and value and all(map(_STEP.fullmatch, value)):
+        entries = {int(key): item for key, item in value.items()}
+        if len(entries) < len(value):
+            raise table.wrong("reference", "a schedule that names each step once")
+    elif isinstance(value, list) and (
+        any(isinstance(item, list | dict) for item in value) or (size == 1 and len(value) > 2)
+    ):
+        entries = dict(enumerate(value))
+    else:
+        return sets.zonotope(value, place, size, "measured output")
+    return {
+        step: sets.zonotope(item, f"{place}[{step}]", size, "measured output")
+        for step, item in entries.items()
+    }
+
+
+def _for_each(table: Table, key: str, size: int, *, infinite: bool = False) -> Array:
+    """One number serves for all."""
+    count = size if isinstance(table.entries[key], list) else 1
+    values = table.vector(key, count, "input that it drives", infinite=infinite)
+    return np.broadcast_to(values, size)
+
+
+def _at(key: str) -> str:
+    return f"[controller] {key}"
+
+
+def with_added_inputs(question: Table, table: Table | None, data: dd.Trajectories) -> Table:
+    """Under a controller that drives every input, [reach] may leave out what is added to them."""
+    if table is None or "inputs" in question:
+        return question
+    driven = driven_inputs(table, data)
+    if alone := [repr(name) for i, name in enumerate(data.input_names) if i not in driven]:
+        question.need(
+            "inputs",
+            f"the values of {', '.join(alone)}, which the controller leaves alone, and 0 for each "
+            "input that it drives",
+        )
+    entries = question.entries | {"inputs": [0] * data.input_dim}
+    return Table(entries, question.place, entries)
