@@ -86,7 +86,7 @@ def run(args: argparse.Namespace) -> int:
         )
         report = dd.check(sets, problem.unsafe, problem.safe) if verifying else None
     except dd.SetOverflowError as overflow:
-        if not verifying:
+        if not verifying or overflow.sets is None:
             raise
         sets, report = overflow.sets, _check_until_overflow(overflow.sets, problem)
         warnings.append(str(overflow))

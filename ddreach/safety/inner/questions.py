@@ -270,6 +270,7 @@ def _safe_set(
 ) -> SafeSet:
     if isinstance(course.model, FittedModel):
         sentences.append("The same dynamics hold wherever these runs go, even outside the data.")
+        warnings += course.model.warnings
     pieces = (piece.basis for region in regions for piece in region)
     basis = weakest(course.model.basis, *course.bases, *pieces)
     return SafeSet(*rows, basis=basis, names=names, assumptions=sentences, warnings=warnings)

@@ -185,6 +185,7 @@ def test_safe_starts_need_no_initial_set_and_may_be_empty(tmp_path, capsys):
         ("gain = [1, 1]\nlower = 2\nupper = 1", "must not be above"),
         ("kp = 1\noutput = 0", "lacks `period`"),
         ("kp = 1\nperiod = 1", "each measured `output` (2)"),
+        (PI.replace("= 5", "= 1e200"), "overflow at step 0"),
         (PI + "upper = 1", "depends on `anti_windup`"),
         (PI.replace("= 5", "= [1, 2]"), "`reference` must be"),
         (PI.replace("= 5", "= { 3 = 1 }"), "at step 0"),
