@@ -25,12 +25,10 @@ _QUICK_TRANSITIONS = 40_000
 def quick_test(problem: Problem, model: dd.Model) -> tuple[dd.Validation | None, list[str]]:
     """Return the test that `verify` makes of an empirical model, and its warnings."""
     if isinstance(model, CalibratedModel):
-        if model.trial is None or problem.saved_model:
+        if model.trial is None:
             return None, []
         trial = model.trial
         result = judge_tubes(model, problem.data, trial.starts, trial.lower, trial.upper)
-    elif problem.saved_model:
-        return None, []
     else:
         try:
             result = on_the_last_quarter(problem, problem.data[-_QUICK_TRANSITIONS:], QUICK)[1]

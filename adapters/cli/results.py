@@ -60,7 +60,7 @@ class Results:
         ]
         return "\n\n".join(filter(None, parts))
 
-    def as_json(self) -> str:
+    def as_json(self, origin: dict[str, Any]) -> str:
         data, sets, report = self.problem.data, self.sets, self.report
         steps = [
             {"step": step, "lower": lower, "upper": upper}
@@ -68,6 +68,7 @@ class Results:
         ]
         document: dict[str, Any] = {
             "format": FORMAT,
+            **origin,
             "verdict": None if report is None else report.verdict,
             "basis": sets.basis if report is None else report.basis,
             "assumptions": sets.assumptions,

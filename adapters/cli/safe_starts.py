@@ -8,6 +8,7 @@ import json
 import sys
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from .drawing import drawing
 from .holdout import quick_test
 from .picture import picture_format
 from .results import FORMAT
+from .tracing import traced
 from .verify import EXIT_STATUS, add_arguments, chosen_dims, require_distinct_targets
 
 __all__ = ["add_arguments", "run"]
@@ -33,6 +35,7 @@ _NAME = "safe-starts"
 def run(args: argparse.Namespace) -> int:
     require_distinct_targets(args)
     problem = load_problem(args.file, needs_initial=False)
+    origin = traced(problem.files) if args.json else {}
     if problem.kind == "calibrated":
         raise dd.DDReachError(
             f"{args.file}: A calibrated model has no safe starts: its tube depends on the past, "
@@ -60,7 +63,9 @@ def run(args: argparse.Namespace) -> int:
         export_sets(starts, args.export, dims, protect=problem.files, name=_NAME)
     write_files(picture, problem.files)
     saved = [*picture, *filter(None, [args.export])]
-    print(_as_json(problem, starts) if args.json else _summary(problem, starts, limits, saved))
+    print(
+        _as_json(problem, starts, origin) if args.json else _summary(problem, starts, limits, saved)
+    )
     for warning in starts.warnings + problem.warnings if args.json else ():
         print(f"ddreach: warning: {printable(warning)}", file=sys.stderr)
     return EXIT_STATUS["inconclusive" if starts.is_empty() else "safe"]
@@ -129,9 +134,10 @@ def _summary(
     return "\n\n".join(filter(None, parts))
 
 
-def _as_json(problem: Problem, starts: dd.SafeSet) -> str:
+def _as_json(problem: Problem, starts: dd.SafeSet, origin: dict[str, Any]) -> str:
     document = {
         "format": FORMAT,
+        **origin,
         "empty": starts.is_empty(),
         "basis": starts.basis,
         "assumptions": starts.assumptions,

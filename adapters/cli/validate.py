@@ -16,6 +16,7 @@ from ..problem import load_problem
 from . import holdout
 from .picture import picture_format, render_validation
 from .results import FORMAT, as_json, validation_entry
+from .tracing import traced
 
 FAILED_TEST = 5
 
@@ -50,9 +51,8 @@ def run(args: argparse.Namespace) -> int:
             warnings.append("The model was fitted to this very log, so passing says little.")
     elif args.input_files:
         raise dd.DDReachError("--input-files needs a LOG that they belong to.")
-    elif problem.saved_model:
-        raise dd.DDReachError("A saved model cannot be fitted to a part of the log. Name a LOG.")
     inputs = [*problem.files, *problem.source.files]
+    origin = traced(inputs) if args.json else {}
     if args.plot:
         require_writable(args.plot, inputs)
 
@@ -72,7 +72,11 @@ def run(args: argparse.Namespace) -> int:
 
     if args.json:
         entry = validation_entry(result)
-        print(as_json({"format": FORMAT, **entry, "notes": data.notes, "warnings": warnings}))
+        print(
+            as_json(
+                {"format": FORMAT, **origin, **entry, "notes": data.notes, "warnings": warnings}
+            )
+        )
     else:
         parts = [
             f"Validation: {'passed' if result.passed else 'failed'}",

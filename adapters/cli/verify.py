@@ -19,6 +19,7 @@ from ..problem.sets import state_indices
 from .holdout import quick_test
 from .picture import picture_format, render
 from .results import Results
+from .tracing import traced
 
 EXIT_STATUS = {"safe": 0, "counterexample": 3, "inconclusive": 4}
 
@@ -60,6 +61,7 @@ def require_distinct_targets(args: argparse.Namespace) -> None:
 def run(args: argparse.Namespace) -> int:
     require_distinct_targets(args)
     problem = load_problem(args.file)
+    origin = traced(problem.files) if args.json else {}
     assert problem.initial is not None
     verifying = args.command == "verify"
     if verifying and not (problem.unsafe or problem.safe):
@@ -105,7 +107,7 @@ def run(args: argparse.Namespace) -> int:
     results = Results(
         problem, sets, report, validation, warnings, [*picture, *filter(None, [args.export])]
     )
-    print(results.as_json() if args.json else results.summary())
+    print(results.as_json(origin) if args.json else results.summary())
     for warning in results.all_warnings if args.json else []:
         print(f"ddreach: warning: {printable(warning)}", file=sys.stderr)
     if report is None and sets.no_proof is not None:

@@ -53,8 +53,6 @@ class Problem:
     files: list[Path]  # everything that was read, and must never be overwritten
     warnings: tuple[str, ...] = ()
 
-    saved_model: Path | None = None
-
     @property
     def data(self) -> dd.Trajectories:
         return self.source.data

@@ -87,24 +87,28 @@ class Search:
         orders = sorted({min(order, features.memory) for order in _ORDERS} | {features.memory})
         smoothings = _SMOOTHINGS[:1] if self._feedback else _SMOOTHINGS
         first = [Candidate(o, shapes[0], s, _RIDGES[0]) for o in orders for s in smoothings]
-        best = min(first, key=self._loss)
+        best = self._best_of(first, "Trying memories")
         axes: dict[str, Any] = {
             "ridge": _RIDGES,
             "smoothing": smoothings,
             "order": orders,
             "shape": shapes,
         }
-        for ridge in _RIDGES:
-            self._loss(best._replace(ridge=ridge))
-        for shape in shapes[1:]:
-            for order in {min(2, orders[-1]), min(best.order, 8)}:
-                self._loss(Candidate(order, shape, best.smoothing, _RIDGES[1]))
+        second = [best._replace(ridge=ridge) for ridge in _RIDGES] + [
+            Candidate(order, shape, best.smoothing, _RIDGES[1])
+            for shape in shapes[1:]
+            for order in sorted({min(2, orders[-1]), min(best.order, 8)})
+        ]
+        self._best_of(second, "Trying curves")
         for turn in counted(_SWEEPS * len(axes), "Choosing a predictor"):
             name, values = [*axes.items()][turn % len(axes)]
             ranked = sorted(self._losses, key=self._loss)
             best = next(filter(self._is_tight, ranked), ranked[0])
             for value in values:
                 self._loss(best._replace(**{name: value}))
+
+    def _best_of(self, candidates: list[Candidate], label: str) -> Candidate:
+        return min((candidates[i] for i in counted(len(candidates), label)), key=self._loss)
 
     def with_history(self, fewest_orders: bool) -> Choice:
         return self._simplest(self._errors, fewest_orders)

@@ -1,3 +1,4 @@
+import hashlib
 import io
 import signal
 import subprocess
@@ -276,3 +277,14 @@ def test_what_a_region_file_leaves_out_is_a_warning_of_the_command(tmp_path, cap
     path = write_problem(tmp_path, (f'where = ["{LIMIT}"]', 'file = "mast.geojson"'))
     (warning,) = run(capsys, "verify", path, "--json").json["warnings"]
     assert "mast.geojson: The altitudes are left out" in warning
+
+
+@pytest.mark.parametrize("command", ["verify", "reach", "validate", "safe-starts"])
+def test_the_json_can_be_traced_to_the_version_and_the_files(tmp_path, capsys, command):
+    path = write_problem(tmp_path)
+    report = run(capsys, command, path, "--json").json
+    assert report["version"] == dd.__version__
+    assert report["files"] == [
+        {"path": str(file), "sha256": hashlib.sha256(file.read_bytes()).hexdigest()}
+        for file in (path, tmp_path / "log.csv")
+    ]
