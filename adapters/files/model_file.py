@@ -32,7 +32,7 @@ _KINDS: dict[str, tuple[type, Callable[..., Any]]] = {
 
 
 def save_model(model: dd.Model, path: PathLike) -> None:
-    """Write a built-in model to a file that this release and every later one can load.
+    """Write a built-in ``model`` to the file ``path``, which every later release can load too.
 
     The file is written whole or not at all, and replaces only an earlier model file or an empty
     one. That of a model with a noise bound holds the data that it was fitted to.
@@ -55,7 +55,7 @@ def save_model(model: dd.Model, path: PathLike) -> None:
 
 
 def load_model(path: PathLike) -> dd.Model:
-    """Return the model that ``save_model`` wrote. Nothing in the file is run as code.
+    """Return the model that ``save_model`` wrote to ``path``. Nothing in the file is run as code.
 
     A model with a noise bound that another version of ddreach wrote is fitted again, from the data
     in the file. A file that is damaged, foreign or of a newer format is refused.

@@ -45,11 +45,14 @@ def plot(
     label: str | None = None,
     color: Any = None,
 ) -> Axes:
-    """Draw the projections on two states, or the bounds of one state against the step.
+    """Draw the projections of ``sets`` on two states, or the bounds of one state against the step.
 
     ``dims`` holds numbers or names; a system with one state needs none. The sets are coloured by
     step, unless ``color`` gives one colour, to tell several calls on the same axes apart. The
     legend marks each region that is only a projection, since overlap with it proves nothing.
+
+    ``unsafe`` and ``safe`` are as for ``check``, and ``counterexample`` is that of its report.
+    ``label`` names the sets in the legend. The result is ``ax``, or else the axes of a new figure.
 
     Under a controller, ``dims`` may name inputs and the reference too. In place of reach sets, one
     polyhedron may be drawn, such as the safe starts.

@@ -37,7 +37,7 @@ SetLike = Zonotope | ArrayLike
 class Controller(KeepsFrozen):
     """The feedback u = clip(gain @ (y − r) + v, lower, upper), for ``reach(..., controller=)``.
 
-    v is what ``reach`` gets as ``inputs``. Mind the sign: an LQR gain K goes in as ``-K``.
+    v is what ``reach`` gets as ``inputs``. Mind the sign: for an LQR, ``gain`` is ``-K``.
     ``pid`` and ``from_state_space`` make controllers with states, and take the same options.
 
     - ``lower``, ``upper``: the limits, one number or one for each input.
