@@ -136,8 +136,8 @@ class Feedback:
         sentences = [f"A controller sets the inputs at each step, by {law.wording}."]
         sentences.append(f"It measures {measured} {error}.")
         if controller.saturates:
-            limits = f"{listed(controller.lower, 6)} to {listed(controller.upper, 6)}"
-            sentences += [f"It clips the inputs to {limits}.", laws.at_a_limit(law) or ""]
+            limits = f"{listed(controller.lower, 6)} and {listed(controller.upper, 6)}"
+            sentences += [f"It keeps the inputs between {limits}.", laws.at_a_limit(law) or ""]
         if any(delay := controller.delay):
             late = plural(delay[0], "step") if len(set(delay)) == 1 else f"{listed(delay)} steps"
             sentences.append(

@@ -41,6 +41,7 @@ def _advice(model: CalibratedModel | FittedModel) -> str:
             "fit_calibrated)."
         )
     return (
-        "Unless the inputs or the start explain that, the noise bound does: state the sensor's "
-        "part of it as `measurement_noise`, or use a calibrated model, which gives no proof."
+        "Unless the inputs, the start or an unstable machine explain that, the noise bound does: "
+        "state the sensor's part of it as `measurement_noise`, or use a calibrated model, which "
+        "gives no proof."
     )
