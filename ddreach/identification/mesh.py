@@ -78,7 +78,7 @@ class Mesh:
         count, size = planes.shape
         edges = self._edges(planes)
         edges[np.arange(count), left] = -1
-        order = np.argsort(edges.ravel())[count:]
+        order = _grouped(edges.ravel())[count:]
         first, second = order[: len(order) // 2 * 2].reshape(-1, 2).T
         neighbors = np.repeat(inner, size)
         neighbors[first], neighbors[second] = slots[second // size], slots[first // size]
@@ -129,6 +129,14 @@ class Mesh:
             if _covered_once(normals, points, points[i], normals[planes[i]].mean(axis=0)):
                 return points * (1 + INTERIOR)
         return None
+
+
+def _grouped(labels: Indices) -> Indices:
+    """Return ``argsort``, mostly three times as fast: positions ride in the labels' last bits."""
+    mask = (1 << len(labels).bit_length()) - 1
+    order = np.sort(labels & ~mask | np.arange(len(labels))) & mask
+    ordered = labels.take(order)
+    return order if (ordered[:-1] <= ordered[1:]).all() else np.argsort(labels)
 
 
 def _covered_once(normals: Array, points: Array, vertex: Array, direction: Array) -> bool:

@@ -15,7 +15,9 @@ from .spread import Outline, Range, WhiteSet
 _IMAGE_WEIGHT = 0.7
 
 # The steps of the search. Step k moves by 1 / (k + _FIRST_DIVISOR) of the spread.
-_STEPS = 24
+# Few do unless the spread adds this share of the noise to some range.
+_STEPS, _FEW_STEPS = 24, 6
+_MUCH_TO_WIN = 0.33
 _FIRST_DIVISOR = 2.6
 
 # It treats no axis as shorter than this, in squares and against the longest.
@@ -42,7 +44,8 @@ def tuned_ranges(white: WhiteSet, outlines: Sequence[Outline], images: Array) ->
     pairs = [(each, np.resize(kept, count)) for each, kept in zip(outlines, chosen, strict=True)]
     points = np.array([outline.hull.sample.T[kept] for outline, kept in pairs])
     sides = np.array([outline.sides[:, kept] for outline, kept in pairs])
-    shifts = _descend(white, points, sides, images)
+    much = any(outline.width - outline.center_width > _MUCH_TO_WIN for outline in outlines)
+    shifts = _descend(white, points, sides, images, _STEPS if much else _FEW_STEPS)
 
     # What the shifts win on the images is what they may cost in width.
     won = 2 * (_cost(0, images) - _cost(0, images + shifts @ white.generators))
@@ -62,7 +65,7 @@ def _cost(width: Array | float, images: Array) -> Array:
     return width / 2 + _IMAGE_WEIGHT * np.abs(images).sum(axis=-1)
 
 
-def _descend(white: WhiteSet, points: Array, sides: Array, images: Array) -> Array:
+def _descend(white: WhiteSet, points: Array, sides: Array, images: Array, steps: int) -> Array:
     """Return the best shifts that subgradient steps find, with one leading entry for each hull."""
     merged, unit = _merged_generators(white), white.stretch[0]
     squares = (white.stretch / unit) ** 2 + _SHORTEST_AXIS
@@ -74,7 +77,7 @@ def _descend(white: WhiteSet, points: Array, sides: Array, images: Array) -> Arr
     sizes, ones = np.empty_like(seen), np.ones(seen.shape[2], np.float32)
     shifts, each, both = np.zeros_like(points[:, 0]), np.arange(len(points))[:, None], np.arange(2)
     visited, widths, owns = [], [], []
-    for step in range(_STEPS):
+    for step in range(steps):
         moved = (shifts @ merged).astype(np.float32)[:, None]
         own = images + shifts @ white.generators
         spreads = np.abs(np.subtract(seen, moved, out=sizes), out=sizes) @ ones

@@ -16,7 +16,7 @@ from .interior import Depth
 from .pool import SMALL_POOL, Pool, left_out, pooled, shortlisted
 from .programs import Programs
 from .simplex import simplex
-from .spread import Hull
+from .spread import Hull, hull_of
 
 # Tuning: vertices that overshoot by less than this are as good as linear programs.
 _SHARP = 1.15
@@ -88,15 +88,15 @@ def _hull(center: Array, columns: Array, sharp: bool) -> Hull:
     middle = (columns.min(axis=1) + columns.max(axis=1)) / 2
     offsets = columns - middle[:, None]
     if (group := offsets.shape[1] // _SAMPLE) < 2 or sharp:
-        return Hull(center + middle, offsets, offsets)
+        return hull_of(center + middle, offsets, offsets)
     # Neighbours share their orthant, and then the axes on which they lie far out.
     sizes, bits = np.abs(offsets), 2.0 ** np.arange(len(offsets))
     far_out = sizes > sizes.mean(axis=1, keepdims=True)
-    order = np.lexsort([bits @ far_out, bits @ (offsets > 0)])
+    order = np.argsort(2 * bits[-1] * bits @ (offsets > 0) + bits @ far_out)
     groups = np.resize(order, (-(-len(order) // group), group))
     farthest = np.einsum("ij,ij->j", offsets, offsets)[groups].argmax(axis=1)
     sample = offsets.take(groups[np.arange(len(groups)), farthest], axis=1)
-    return Hull(center + middle, offsets, sample)
+    return hull_of(center + middle, offsets, sample)
 
 
 def _simplex(pool: Pool) -> Array | None:

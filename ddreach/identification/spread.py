@@ -6,6 +6,7 @@ The *spread* of a difference v of two rows is ‖Gᵀv‖₁, so v·z lies withi
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -26,8 +27,12 @@ _USUAL_SPREAD = 0.85
 # Tuning: two spreads below this, in units of the noise, are not worth using the generators.
 _FAINT = 0.2
 
-# Tuning: the points that meet the generators first.
-_SCOUTS = 64
+# Tuning: the most promising points of each side, whose values rule out most of the others.
+_SCOUTS = 16
+# So few products of a point and a generator are faster than that.
+_FEW_PRODUCTS = 50_000
+
+_SINGLE_EPS = float(np.finfo(np.float32).eps)
 
 
 class Range(NamedTuple):
@@ -52,6 +57,15 @@ class Hull(NamedTuple):
     middle: Array
     offsets: Array
     sample: Array
+    radius: float  # the length of the longest offset
+    coarse: Array  # the offsets over the radius, and a row of ones, in single precision
+
+
+def hull_of(middle: Array, offsets: Array, sample: Array) -> Hull:
+    radius = float(positive(np.sqrt(np.einsum("ij,ij->j", offsets, offsets).max())))
+    coarse = np.ones((len(offsets) + 1, offsets.shape[1]), np.float32)
+    coarse[:-1] = offsets / radius
+    return Hull(middle, offsets, sample, radius, coarse)
 
 
 class Cap(NamedTuple):
@@ -65,6 +79,9 @@ class Cap(NamedTuple):
 
     def applied(self, sides: Array) -> Array:
         return sides * (1 - self.shares[:, None]) + (self.shares * self.limits)[:, None]
+
+
+_NO_CAP = Cap(np.zeros(2), np.zeros(2))
 
 
 class Outline(NamedTuple):
@@ -104,27 +121,22 @@ class WhiteSet:
         self.probes = self.axes * self.stretch[:, None]
         self._all_probes = np.concatenate([self.both_ways, self.probes])
         self.lengths = unit * weights
+        self._size = math.hypot(*center.tolist()) + float(self.lengths.sum())
 
     def outline(self, hull: Hull) -> Outline:
-        return _outline(hull, None, *self._seen(hull.sample, None))
+        return _outline(hull, None, *self._seen(hull.sample))
 
-    def _seen(self, offsets: Array, shift: Array | None) -> tuple[Array, Array]:
-        """Return ±v·c, and a bound on the spread of v − shift, for each offset v."""
-        sides, squares = np.empty((2, offsets.shape[1])), np.empty(offsets.shape[1])
-        for block in blocks(len(squares), len(offsets)):
-            along = self._all_probes @ offsets[:, block]
-            sides[:, block], along = along[:2], along[2:]
-            if shift is not None:
-                along -= (self.probes @ shift)[:, None]
-            np.einsum("ij,ij->j", along, along, out=squares[block])
-        return sides, np.sqrt(squares, out=squares)
+    def _seen(self, offsets: Array) -> tuple[Array, Array]:
+        """Return ±v·c, and a bound on the spread, for each offset v."""
+        along = self._all_probes @ offsets
+        return along[:2], np.sqrt(np.einsum("ij,ij->j", along[2:], along[2:]))
 
     def faint_ranges(self, middles: Array, offsets: Array) -> list[Range | None]:
         """Return the range over each hull whose spread is faint, and None for the others.
 
         This is the first half of ``over_hull``, for many at once: hull i has ``offsets[:, i]``.
         """
-        sides, spreads = self._seen(offsets.reshape(len(offsets), -1), None)
+        sides, spreads = self._seen(offsets.reshape(len(offsets), -1))
         spreads = spreads.reshape(offsets.shape[1:])
         ends = sides.reshape(2, *spreads.shape) + spreads
         at_ends = spreads[np.arange(len(spreads)), ends.argmax(axis=2)].sum(axis=0).tolist()
@@ -153,32 +165,60 @@ class WhiteSet:
 
         Each side is convex in δ, so it is greatest at a point.
         """
-        hull, sides, spreads = outline.hull, outline.sides, outline.spreads
-        if shift is not None or hull.sample is not hull.offsets:
-            sides, spreads = self._seen(hull.offsets, shift)
-            sides = sides if outline.cap is None else outline.cap.applied(sides)
-        ends = sides + spreads
-        seeds = ends.argmax(axis=1)
-        if shift is None:
-            if spreads[seeds[0]] + spreads[seeds[1]] < _FAINT:
-                return Range(hull.middle, -float(ends[1, seeds[1]]), float(ends[0, seeds[0]]))
-            shift = np.zeros_like(hull.middle)
+        hull, nominal = outline.hull, outline.hull.middle
+        if shift is None and hull.sample is hull.offsets:
+            ends = outline.sides + outline.spreads
+            high, low = ends.argmax(axis=1).tolist()
+            if outline.spreads[high] + outline.spreads[low] < _FAINT:
+                return Range(nominal, -float(ends[1, low]), float(ends[0, high]))
+        shift = np.zeros_like(nominal) if shift is None else shift
+        cap = outline.cap or _NO_CAP
+        points = hull.offsets
+        if points.shape[1] * (1 + self.generators.shape[1]) > _FEW_PRODUCTS:
+            points = points[:, self._contenders(hull, cap, shift)]
+        spreads = faces.reaches(points.T - shift, self.generators)
+        ends = cap.applied(self.both_ways @ points) + spreads
+        return range_around(nominal + shift, ends.max(axis=1) - self.both_ways @ shift)
 
-        def exactly(chosen: Indices) -> Array:
-            spreads = faces.reaches(hull.offsets.T[chosen] - shift, self.generators)
-            return (sides[:, chosen] + spreads).max(axis=1)
+    def _contenders(self, hull: Hull, cap: Cap, shift: Array) -> Indices:
+        """Return a few points, among which both sides are greatest.
 
-        # Only points whose bound beats what others attain need the generators. A share of them
-        # goes first, to raise that bar.
-        attained = exactly(seeds)
-        open_ = np.flatnonzero(~((ends[0] <= attained[0]) & (ends[1] <= attained[1])))
-        if len(open_) > 2 * _SCOUTS:
-            scouts = np.concatenate([open_[largest(side[open_], _SCOUTS // 2)] for side in ends])
-            attained = np.maximum(attained, exactly(scouts))
-            open_ = open_[~(ends[:, open_] <= attained[:, None]).all(axis=0)]
-        if len(open_):
-            attained = np.maximum(attained, exactly(open_))
-        return range_around(hull.middle + shift, attained - self.both_ways @ shift)
+        A point is ruled out if a bound on its side is below what another attains. Single precision
+        does that in half the time, on numbers scaled to at most 1, with a margin for its rounding.
+        """
+        size, count = self.generators.shape
+        lifts = cap.shares * cap.limits
+        scale = (hull.radius + math.hypot(*shift.tolist())) * self._size + np.abs(lifts).max()
+        scale = float(positive(scale))
+
+        def affine(rows: Array, constants: Array) -> Array:
+            """Return the map that takes a column of ``coarse`` to rows @ v + constants, scaled."""
+            return (np.column_stack([hull.radius * rows, constants]) / scale).astype(np.float32)
+
+        rows = np.concatenate([(1 - cap.shares[:, None]) * self.both_ways, self.probes])
+        along = affine(rows, np.append(lifts, -self.probes @ shift)) @ hull.coarse
+        bounds = along[:2] + np.sqrt(np.einsum("ij,ij->j", along[2:], along[2:]))
+        generators = affine(self.generators.T, -shift @ self.generators).T
+        ones = np.ones(count, np.float32)
+
+        def attained(chosen: Indices) -> Array:
+            spreads = np.empty(len(chosen), np.float32)
+            for block in blocks(len(chosen), count):
+                products = hull.coarse.take(chosen[block], axis=1).T @ generators
+                spreads[block] = np.abs(products, out=products) @ ones
+            return along[:2].take(chosen, axis=1) + spreads
+
+        # Proof: each bound and each attained value is off by less than half of this.
+        margin = 4 * (size + count + 8) * _SINGLE_EPS
+
+        def rivals(values: Array, best: Array) -> Indices:
+            bar = best.max(axis=1) - margin
+            return np.flatnonzero(~((values[0] < bar[0]) & (values[1] < bar[1])))  # NaN stays
+
+        scouts = np.concatenate([largest(side, _SCOUTS) for side in bounds])
+        open_ = rivals(bounds, attained(scouts))
+        values = attained(open_)
+        return open_[rivals(values, values)]
 
     def spread_over_box(self, radii: Array, ball: float, extents: Array) -> float:
         """Bound the spread where |axes_k·v| ≤ radii_k and ‖v‖ ≤ ball: the longest axes fill first.

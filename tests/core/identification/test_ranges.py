@@ -9,7 +9,7 @@ import pytest
 from scipy.optimize import linprog
 
 import ddreach as dd
-from ddreach.identification import hull, ranges
+from ddreach.identification import hull, ranges, spread
 from support.systems import (
     NOISE_KINDS,
     assert_holds_extreme_runs,
@@ -95,6 +95,22 @@ def test_long_rows_hold_extreme_models_on_awkward_logs(noise, transitions, on_bo
     rng = np.random.default_rng(transitions)
     system = random_system(rng, 3, 9, transitions, noise, 0.9, True, on_bound, thin)
     assert_holds_extreme_runs(system.reach(steps=2), extreme_model(system, rng), system, rng)
+
+
+@pytest.mark.parametrize("unit", [1e-120, 1, 1e120])
+@pytest.mark.parametrize("count", [0, 1, 300])
+def test_no_point_that_matters_is_ruled_out_in_single_precision(monkeypatch, unit, count):
+    """The points differ by less than single precision can tell, as do a hull's neighbours."""
+    monkeypatch.setattr(spread, "_FEW_PRODUCTS", 0)
+    rng = np.random.default_rng(count)
+    offsets = np.repeat(rng.normal(size=(5, 40)), 50, axis=1) + 1e-7 * rng.normal(size=(5, 2000))
+    center, generators = unit * rng.normal(size=5), unit * rng.normal(size=(5, count))
+    white, shift = spread.WhiteSet(center, generators), rng.normal(size=5)
+    found = white.over_hull(white.outline(spread.hull_of(np.zeros(5), offsets, offsets)), shift)
+    points = offsets.T - shift
+    middles, spreads = points @ center, np.abs(points @ generators).sum(axis=1)
+    expected = (middles - spreads).min(), (middles + spreads).max()
+    np.testing.assert_allclose((found.lower, found.upper), expected, rtol=1e-13)
 
 
 def test_the_ellipsoid_narrows_the_range_over_a_round_set(monkeypatch):
