@@ -112,8 +112,7 @@ def pooled(constraints: RowConstraints, inside: Array, level: float) -> Pool:
             break
     slack, normals = _seen_from(center, goal.frame, A, b)
     nearness = np.einsum("ij,ij->i", normals, normals)
-    nearness[: len(core)] = np.inf
-    ranking = np.argsort(-nearness, kind="stable")
+    ranking = np.append(np.arange(len(core)), len(core) + np.argsort(-nearness[len(core) :]))
     return Pool(center, goal.frame, A, slack, normals, ranking, all_fit and arrived)
 
 
@@ -174,5 +173,9 @@ def _free_share(constraints: RowConstraints, level: float, start: Array, end: Ar
 def _distinct(A: Array, b: Array) -> tuple[Array, Array]:
     """Drop repeated constraints, each of which would multiply the vertices around it."""
     keys = b + np.einsum("ij,j->i", A, np.sqrt(np.arange(2, A.shape[1] + 2)))
-    first = np.sort(np.unique(keys, return_index=True)[1])
+    order = np.argsort(keys)  # several times as fast as the stable sort of `np.unique`
+    starts = np.flatnonzero(np.append(True, np.diff(keys[order]) != 0))
+    if len(starts) == len(keys):
+        return A, b
+    first = np.sort(np.minimum.reduceat(order, starts))
     return A[first], b[first]

@@ -23,8 +23,9 @@ from .spread import Outline, Range, WhiteSet, range_around
 _NEGLIGIBLE = 0.1
 
 # Above this, a spread is worth moving the nominal row, and a simplex's range is worth programs.
-# An outline overstates the spread, so it tells that by the second number.
-_WIDE, _SURELY_WIDE = 0.24, 0.31
+# The search for nominal rows serves all at once, and starts only if one passes the second number.
+# An outline overstates the spread, so up to the third the generators decide.
+_WIDE, _WORTH_A_SEARCH, _SURELY_WIDE = 0.24, 0.28, 0.35
 
 # Vertices gain from programs where the centre causes this share of the range, or the set is as
 # thin as this many equal axes.
@@ -153,15 +154,16 @@ class Step:
         self, outlines: dict[int, Outline], rivals: list[list[Range]]
     ) -> dict[int, Range]:
         """Return the range over each hull that may beat its rivals, tuned if its spread is wide."""
-        found, wide = {}, []
+        found, spreads = {}, {}
         for i, outline in outlines.items():
             if any(_PROMISING * rival.width < outline.width for rival in rivals[i]):
                 continue
-            if outline.width - outline.center_width < _SURELY_WIDE:
+            spreads[i] = outline.width - outline.center_width
+            if spreads[i] < _SURELY_WIDE:
                 found[i] = self._white.over_hull(outline)
-            if i not in found or found[i].width - outline.center_width > _WIDE:
-                wide.append(i)
-        if wide:
+                spreads[i] = found[i].width - outline.center_width
+        if not all(spread <= _WORTH_A_SEARCH for spread in spreads.values()):
+            wide = [i for i, spread in spreads.items() if not spread <= _WIDE]
             tuned = tuned_ranges(self._white, [outlines[i] for i in wide], self._images[wide])
             found.update(zip(wide, tuned, strict=True))
         return found
