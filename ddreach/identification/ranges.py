@@ -44,8 +44,9 @@ _AXIS_BUDGET = 2 * 10**7
 _PROGRAM_SET_UP = 10_000
 _ACCURACY = 2e-3
 
-# Programs on more coefficients than this are slow, and the spread dwarfs what they leave.
-_LONG_ROW, _ROUGH_ACCURACY = 35, 0.05
+# Programs on more coefficients than this are slow. They wait for a range wider than the noise
+# itself, and stop early, since the spread dwarfs what they leave.
+_LONG_ROW, _VERY_WIDE, _ROUGH_ACCURACY = 35, 2.0, 0.05
 
 # No ellipsoids are made if rows · coefficients³ passes this: their slabs would take half a minute.
 _ELLIPSOID_BUDGET = 4 * 10**7
@@ -141,7 +142,7 @@ class Step:
             return outline is None
         width = outline.width
         if not row.vertices:
-            return width > _WIDE
+            return width > (_WIDE if len(row.pool.center) <= _LONG_ROW else _VERY_WIDE)
         mostly_center = outline.center_width > _MOSTLY_CENTER * width
         return width > _NEGLIGIBLE and (mostly_center or self._is_thin)
 
