@@ -32,15 +32,12 @@ _STARTS = 16
 def sure_runs(data: Trajectories) -> Indices:
     """Return the lengths of the runs, in which neighbours surely share their sample.
 
-    ``from_transitions`` takes equal states for the same sample. That shows nothing in a log where
-    states also recur elsewhere, such as a quantised one.
+    ``from_transitions`` takes equal states for the same sample, and no numbers can show that: each
+    experiment of a sweep may start at the reading where the last one ended.
     """
-    runs = data.run_lengths
-    if data.provenance.guessed_runs and len(runs) < len(data):
-        samples = np.vstack([data.x, data.x_next[np.cumsum(runs) - 1]])
-        if len(np.unique(samples, axis=0)) < len(samples):
-            return np.ones(len(data), dtype=np.intp)
-    return runs
+    if data.provenance.guessed_runs:
+        return np.ones(len(data), dtype=np.intp)
+    return data.run_lengths
 
 
 class RowLog(NamedTuple):

@@ -231,8 +231,8 @@ class FittedLinearModel(FittedModel, LinearModel):
             hints.append("A `prior` with the known signs and zeros of [A B] also helps.")
         if len(self._runs) > len(self._data.run_lengths):
             hints.append(
-                "This log repeats its states, so `from_transitions` cannot tell its runs. Pass "
-                "them as Trajectories(states, inputs), and the sensor's errors cancel along them."
+                "If these transitions are unbroken runs, pass them as Trajectories(states, inputs) "
+                "and not by `from_transitions`. The sensor's errors then cancel along each run."
             )
         return hints
 

@@ -121,19 +121,24 @@ def width(model, steps=20):
     return widths(dd.reach(model, [1], [0.5], steps)[-1])[0]
 
 
-def test_a_long_run_says_more_than_its_transitions_in_any_order():
+def test_a_run_says_more_than_its_transitions():
     _, noise, sensor, _, data = slow_machine()
-    forwards, backwards = (
-        dd.fit_linear(
-            dd.Trajectories.from_transitions(data.x[rows], data.u[rows], data.x_next[rows]),
-            noise,
-            measurement_noise=sensor,
-        )
-        for rows in (slice(None), slice(None, None, -1))
+    run, singles = (
+        dd.fit_linear(log, noise, measurement_noise=sensor)
+        for log in (data, dd.Trajectories.from_transitions(data.x, data.u, data.x_next))
     )
-    assert width(forwards) < 0.5 * width(backwards)
-    assert "1 run without gaps" in " ".join(forwards.assumptions)
-    assert "without gaps" not in " ".join(backwards.assumptions)
+    assert width(run) < 0.5 * width(singles)
+    assert "1 run without gaps" in " ".join(run.assumptions)
+    assert "without gaps" not in " ".join(singles.assumptions)
+
+
+@pytest.mark.parametrize("bias", [0, 3])
+def test_a_sweep_whose_readings_happen_to_chain_is_no_run(bias):
+    starts = np.arange(200.0)
+    data = dd.Trajectories.from_transitions(starts + bias, None, np.round(starts + 1.4) + bias)
+    sensor = box(bias, 0.5)
+    model = dd.fit_linear(data[1:], dd.Zonotope([0]), offset=True, measurement_noise=sensor)
+    assert dd.reach(model, [100], None, 10)[10].contains(114)
 
 
 def test_states_that_are_equal_by_chance_do_not_count_as_one_sample():
