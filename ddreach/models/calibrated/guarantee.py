@@ -10,10 +10,13 @@ import math
 
 import numpy as np
 
-from ...arrays import Array, Indices
+from ...arrays import Array, Indices, Mask
 from ...errors import DDReachError
 from ...text import plural
 from ...trajectories import Trajectories
+
+# Two stretches count as the same if they agree at this many evenly spaced transitions.
+_PROBES = 64
 
 
 def runs_needed(coverage: float, confidence: float) -> int:
@@ -34,7 +37,24 @@ def recordings(data: Trajectories) -> Indices:
     """Number the runs so that the pieces of one recording, which are not independent, are one."""
     firsts = np.cumsum(data.run_lengths)[:-1]
     goes_on = (data.x[firsts] == data.x_next[firsts - 1]).all(axis=1)
-    return np.cumsum(np.append(0, ~(goes_on | np.isin(firsts, data.provenance.resumes))))
+    goes_on |= np.isin(firsts, data.provenance.resumes)
+    return np.cumsum(np.append(0, ~(goes_on | _overlaps(data))))
+
+
+def _overlaps(data: Trajectories) -> Mask:
+    """Tell which runs begin with the end of the run before, as sliding windows and copies do."""
+    lengths = data.run_lengths
+    ends = np.cumsum(lengths)
+    # Each transition is tried as the first that its run shares with the next.
+    runs = np.repeat(np.arange(len(lengths) - 1), lengths[:-1])
+    shared = ends[runs] - np.arange(len(runs))
+    same = shared <= lengths[runs + 1]
+    for share in np.linspace(0, 1, _PROBES):
+        runs, shared = runs[same], shared[same]
+        later = ends[runs] + (share * (shared - 1)).astype(np.intp)
+        columns = *data.x.T, *data.u.T, *data.x_next.T
+        same = np.all([column[later] == column[later - shared] for column in columns], axis=0)
+    return np.isin(np.arange(len(lengths) - 1), runs[same])
 
 
 def set_aside(data: Trajectories, length: int, coverage: float, confidence: float) -> Indices:

@@ -6,7 +6,7 @@ import pytest
 from scipy.signal import lfilter
 
 import ddreach as dd
-from ddreach.models.calibrated.guarantee import guaranteed_factor, runs_needed
+from ddreach.models.calibrated.guarantee import guaranteed_factor, recordings, runs_needed
 
 
 def runs(rng, count, length=12):
@@ -52,11 +52,9 @@ def test_too_few_runs_are_refused_with_the_number_that_is_enough():
 
 def test_one_run_never_gives_it_however_it_is_cut():
     (y,), (u,) = runs(np.random.default_rng(0), 1, 4000)
-    cuts = [slice(k, k + 41) for k in range(0, 4000, 40)]
-    for data in (
-        dd.Trajectories(y, u),
-        dd.Trajectories([y[c] for c in cuts], [u[c] for c in cuts]),
-    ):
+    windows = ([slice(k, k + 41) for k in range(0, 3900, stride)] for stride in (40, 39, 7))
+    for cuts in ([slice(None)], *windows, [slice(100)] * 50):
+        data = dd.Trajectories([y[c] for c in cuts], [u[c] for c in cuts])
         with pytest.raises(dd.DDReachError, match="The data hold 1\\."):
             dd.fit_calibrated(data, 4, 0.9, 0.9)
 
@@ -71,3 +69,9 @@ def test_it_holds_runs_that_are_far_worse_than_the_exact_one_of_the_fit():
     for start in range(30, len(data), 60):
         tube = dd.reach(model, data.x[start], data.u[start], 1)
         assert tube[1].contains(data.x_next[start])
+
+
+def test_runs_that_only_begin_alike_are_independent():
+    y, u = runs(np.random.default_rng(0), 30, 40)
+    y[:, :15] = u[:, :15] = 0
+    assert recordings(dd.Trajectories(y, u)).tolist() == list(range(30))
