@@ -118,7 +118,8 @@ def judge_tubes(
 
     steps = lower.shape[1]
     logged = data.x_next[starts[:, None] + np.arange(steps)]
-    inside: Mask = np.asarray(((lower <= logged) & (logged <= upper)).all(axis=2))
+    held = (lower <= logged) & (logged <= upper) & np.isfinite(lower) & np.isfinite(upper)
+    inside: Mask = np.asarray(held.all(axis=2))
     # Overlapping windows count for the steps that they add.
     independent = 1 + np.minimum(np.diff(starts) / steps, 1).sum()
     missed = independent * (1 - inside.all(axis=1).mean())

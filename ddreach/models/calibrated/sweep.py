@@ -40,7 +40,9 @@ class Sweep:
         self._excess = max(self._excess, earlier)
         self._strangeness = 1.0
         if tube.histories is not None:
-            self._strangeness = tube.histories.strangeness(past[None, ..., 0], len(self.center))[0]
+            with np.errstate(over="ignore", invalid="ignore"):
+                found = tube.histories.strangeness(past[None, ..., 0], len(self.center))
+            self._strangeness = found[0]
         if self.departure is None and (earlier > _ALLOWANCE or self._strangeness > _STRANGE):
             self.departure = Departure(0, None, earlier)
 

@@ -147,6 +147,15 @@ def test_validation_agrees_with_reach_and_says_where_the_machine_left():
     assert not tube[left.step].contains(left.value)
 
 
+def test_a_log_that_overflows_the_tube_is_not_covered():
+    model, data = fitted(lagging)
+    absurd = dd.Trajectories(1e200 * data.x[:100], data.u[:100])
+    result = dd.validate(model, absurd, STEPS)
+    assert (result.coverage, result.passed) == (0, False)
+    with pytest.raises(dd.SetOverflowError):
+        dd.reach(model, absurd, [0], STEPS)
+
+
 def test_the_adapters_take_it(tmp_path):
     model, data = fitted(tanks)
     reports = adapters.check_many(model, [data[:50], data.x[50]], [0.5], 5, unsafe=above(9, 2))
