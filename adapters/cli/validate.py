@@ -67,6 +67,11 @@ def run(args: argparse.Namespace) -> int:
         setting += f" Only {result.steps:,} of the {problem.steps:,} steps were tested."
     if not result.passed:
         warnings.append(holdout.shortfall(model, result))
+    elif (wide := result.widths > np.ptp(problem.data.x, axis=0)).any():
+        warnings.append(
+            f"The sets of {data.state_names[wide.argmax()]!r} are wider than its whole range in "
+            "[data], so passing says little. Check the units of the log, or use fewer steps."
+        )
     if args.plot:
         write_files({args.plot: render_validation(result, data, args.plot)}, inputs)
 

@@ -109,6 +109,14 @@ def test_validate_has_a_status_and_names_the_lines(problem, capsys, tmp_path):
     assert (tmp_path / "v.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_validate_warns_where_only_a_huge_tube_holds_the_log(problem, capsys):
+    path = problem()
+    write_log("same.csv", 2)
+    write_log("milli.csv", 2, gain=1e5)
+    assert "says little" not in run(capsys, "validate", path, "same.csv").words
+    assert "wider than its whole range" in run(capsys, "validate", path, "milli.csv").words
+
+
 @pytest.mark.parametrize(("late_noise", "status"), [(0.09, 0), (3, 5)])
 def test_validate_takes_a_model_with_a_noise_bound(tmp_path, capsys, late_noise, status):
     path = write_problem(tmp_path, late_noise=late_noise)
