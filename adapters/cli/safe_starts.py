@@ -86,7 +86,9 @@ def _limits(problem: Problem, file: Path) -> list[dd.Region]:
                     "need convex limits. Keep the one condition of it that the machine must stay "
                     "clear of, or describe the allowed side in a [[safe]] table."
                 )
-            opposite = dd.Polyhedron(-piece.A, -piece.b, basis=piece.basis)
+            # Every state meets 0 <= 0, which would be its own opposite.
+            bound = -piece.b if piece.A.any() or piece.b.any() else [-1]
+            opposite = dd.Polyhedron(-piece.A, bound, basis=piece.basis)
             limits.append(
                 dd.Region(opposite, dims=region.dims, steps=region.steps, name=region.name)
             )

@@ -155,6 +155,11 @@ def test_safe_starts(tmp_path, capsys):
         assert dd.Region(adapters.read_set(folder / name)).contains(points).tolist() == expected
 
 
+def test_no_start_is_safe_where_every_state_is_unsafe(tmp_path, capsys):
+    path = write_problem(tmp_path, ("[[unsafe]]", "[[unsafe]]\nA = [[0, 0]]\nb = [0]\n[[unsafe]]"))
+    assert run(capsys, "safe-starts", path).status == 4
+
+
 def test_safe_starts_need_no_initial_set_and_may_be_empty(tmp_path, capsys):
     changes = ("initial =", "# initial ="), ("T1 >= 9", "T1 >= 1"), FOR_EVER
     path = write_problem(tmp_path, *changes)
