@@ -42,7 +42,7 @@ class NoiseFrame:
             basis = bases[_first_largest(-np.array(sizes))]
         inverse = np.linalg.inv(basis)
         self.basis, self.inverse = basis * scale[:, None], inverse / scale
-        self.widths = np.abs(inverse @ scaled).sum(axis=1)
+        self.widths = reaches = np.abs(inverse @ scaled).sum(axis=1)
         if self.exact:
             self.basis[:, :count] = self.generators
             self.widths = (np.arange(n) < count).astype(float)
@@ -51,6 +51,8 @@ class NoiseFrame:
         self.along[: self.rank] = np.linalg.pinv(basis[:, : self.rank]) / scale
         # The rounding of the change of basis, there and back.
         self.error = rounding(n + count) * np.abs(inverse) @ (np.abs(basis) @ self.widths)
+        # `inv` is accurate as a right inverse only, so what it misses on the left is measured.
+        self.error += np.maximum(reaches - self.widths, 0)
 
     def _log_volume(self, basis: Array, scaled: Array) -> float:
         widths = np.abs(np.linalg.solve(basis, scaled)).sum(axis=1)[: self.rank]
