@@ -17,10 +17,10 @@ def surely_inside(piece: Polyhedron | Zonotope, point: Array) -> bool:
     That decides it for a polyhedron, and for independent generators. Otherwise a solver proposes
     the factors, and a point within its tolerance of the boundary may go unproved.
     """
+    if isinstance(piece, Polyhedron):
+        return _meets_all_rows(piece, point)
     if not piece.contains(point):  # quick, and errs towards inside
         return False
-    if isinstance(piece, Polyhedron):
-        return bool((exact(piece.A) @ exact(point) <= exact(piece.b)).all())
     factors = exact(_proposed_factors(piece.generators, point - piece.center))
     generators = exact(piece.generators)
     rest = exact(point) - exact(piece.center) - generators @ factors
@@ -31,9 +31,17 @@ def surely_inside(piece: Polyhedron | Zonotope, point: Array) -> bool:
 def surely_outside(piece: Polyhedron | Zonotope, point: Array) -> bool:
     """Tell whether the point is proved to lie outside the set, by a row or by a direction."""
     if isinstance(piece, Polyhedron):
-        return not surely_inside(piece, point)
+        return not _meets_all_rows(piece, point)
     nothing = np.zeros((len(point), 0))
     return separation.from_zonotope(point, nothing, piece.center, piece.generators) is not None
+
+
+def _meets_all_rows(piece: Polyhedron, point: Array) -> bool:
+    """Floats only choose the row to begin with, since they can overflow or underflow."""
+    with np.errstate(all="ignore"):
+        order = np.argsort(piece.b - piece.A @ point)
+    fractions, bounds = exact(point), exact(piece.b)
+    return all(exact(piece.A[row]) @ fractions <= bounds[row] for row in order)
 
 
 def _proposed_factors(generators: Array, offset: Array) -> Array:

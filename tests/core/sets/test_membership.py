@@ -46,3 +46,14 @@ def test_a_solver_that_fails_shows_nothing_inside(monkeypatch):
     monkeypatch.setattr(LinearProgram, "minimize", lambda *_: None)
     assert gauge.inside(points, 1.0)[[0, 2]].tolist() == [True, False]
     assert not surely_inside(dd.Zonotope(np.zeros(6), generators), (1 + 1e-7) * corner)
+
+
+def test_products_that_overflow_or_underflow_do_not_put_a_point_outside():
+    for row, point in [
+        ([1e200, -1e200], [1e120, 2e120]),
+        ([1e-162, 1e-162, -1e-162], [3e-162, 3e-162, 7e-162]),
+    ]:
+        below, inside = dd.Polyhedron([row], [0]), np.array(point)
+        assert surely_inside(below, inside)
+        assert not surely_outside(below, inside)
+        assert surely_outside(below, -inside)
