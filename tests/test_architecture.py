@@ -108,5 +108,5 @@ def test_every_folder_of_code_is_installed():
 
 
 def test_every_public_name_is_in_the_reference():
-    reference = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
+    reference = (ROOT / "docs/reference/python.md").read_text(encoding="utf-8")
     assert not [name for name in (*dd.__all__, *adapters.__all__) if f"`{name}" not in reference]

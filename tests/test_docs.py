@@ -19,7 +19,7 @@ import ddreach_adapters
 from ddreach_adapters.cli import main
 from support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 MODULES = [
     module.name
     for package in (dd, ddreach_adapters)
@@ -42,7 +42,7 @@ def skip_without_extras(code):
             pytest.importorskip(package)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_page(page, tmp_path, capsys):
     """Python blocks run in order, a TOML block is saved under the name in its first comment, and
     each `ddreach` command runs. A text block after a command is a part of what it prints."""

@@ -1,4 +1,4 @@
-"""What the rounding of a log can hide. "Rounding of the log" in docs/method.md derives it.
+"""What the rounding of a log can hide. "Rounding of the log" in docs/proofs/method.md derives it.
 
 Every number here carries the proof; none is tuning.
 """

@@ -15,7 +15,7 @@ from .constraints import Maximizer
 # Tuning: multiplications for one call of `farthest`, about a second.
 _CALL_BUDGET = 10**9
 
-# A replay allows this share of the noise bound, as docs/guarantees.md says.
+# A replay allows this share of the noise bound, as docs/reference/guarantees.md says.
 _REPLAY = 10 * SOLVER
 
 

@@ -1,6 +1,6 @@
 """What windows show of each row of the model, and of the noise.
 
-"Windows" in docs/method.md has the proof.
+"Windows" in docs/proofs/method.md has the proof.
 """
 
 from __future__ import annotations

@@ -1,6 +1,6 @@
 """Constraints on one row from windows of transitions, in which a sensor's errors nearly cancel.
 
-"Windows" in docs/method.md derives them, with the names used here.
+"Windows" in docs/proofs/method.md derives them, with the names used here.
 """
 
 from __future__ import annotations

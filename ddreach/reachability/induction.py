@@ -1,4 +1,4 @@
-"""The proof that a few sets cover all time. docs/control-proofs.md explains it."""
+"""The proof that a few sets cover all time. docs/proofs/control.md explains it."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""One step of a controller over a set, as an affine map. docs/control-proofs.md has the proof."""
+"""One step of a controller over a set, as an affine map. docs/proofs/control.md has the proof."""
 
 from __future__ import annotations
 

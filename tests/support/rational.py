@@ -7,7 +7,7 @@ import pytest
 
 from .conversions import cdd_matrix, require_cdd
 
-# What docs/guarantees.md allows a logged number, as a share of the largest in its column.
+# What docs/reference/guarantees.md allows a logged number, as a share of the largest in its column.
 ALLOWED = 1.4e-14
 
 

@@ -1,7 +1,7 @@
 """Predictors with memory, in tubes that are calibrated on data that the fit did not see.
 
-docs/calibration.md has the method. All numbers in this folder are tuning, and none carries a proof,
-except in ``guarantee`` and ``relaxation``.
+docs/proofs/calibration.md has the method. All numbers in this folder are tuning, and none carries a
+proof, except in ``guarantee`` and ``relaxation``.
 """
 
 from .covered import Covered, Histories

@@ -1,4 +1,4 @@
-"""Lipschitz systems: Theorem 3 of Alanwar et al. (2021), corrected as docs/method.md explains."""
+"""Lipschitz systems: Theorem 3 of Alanwar et al. (2021), corrected in docs/proofs/method.md."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Inner sets of safe starts and safe plans. docs/control-proofs.md has the proofs."""
+"""Inner sets of safe starts and safe plans. docs/proofs/control.md has the proofs."""
 
 from .questions import safe_inputs, safe_starts
 from .safe_set import SafeSet
