@@ -2,6 +2,7 @@
 and draw the starts from which that holds."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 import scipy.linalg
@@ -10,14 +11,8 @@ from matplotlib import pyplot
 import ddreach as dd
 import ddreach_adapters as adapters
 
-# The true machine, which only the simulation knows. It falls, so the log has many short runs.
-A, B = np.array([[1.02, 0.1], [0.4, 1.02]]), np.array([[0.005], [0.1]])
-rng = np.random.default_rng(0)
-x, u = rng.uniform(-1, 1, (400, 2)), rng.uniform(-1, 1, (400, 1))
-x_next = x @ A.T + u @ B.T + rng.uniform(-0.002, 0.002, x.shape)
-data = dd.Trajectories.from_transitions(
-    x, u, x_next, state_names=["angle", "speed"], input_names=["torque"]
-)
+log = Path(__file__).with_name("upright.csv")
+data = adapters.read_log(log, ["angle", "speed"], ["torque"], time="time", run="run")
 model = dd.fit_linear(data, dd.Zonotope.from_bounds([-0.0022] * 2, [0.0022] * 2))
 
 # Design an LQR on one model. The proof then covers every model that fits the log.
