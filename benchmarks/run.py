@@ -22,7 +22,7 @@ def arguments() -> argparse.Namespace:
         help="a checkout of commit 613967e to compare with",
     )
     add("--cache", type=Path, metavar="FILE", help="keep that commit's figures for the next run")
-    add("--picture", type=Path, metavar="FILE", help="draw `sizes`, as in docs/sizes.png")
+    add("--picture", type=Path, metavar="FILE", help="draw `sizes`, as in docs/pictures/sizes.png")
     add("--logs", type=Path, metavar="FOLDER", help="the logs for `measured`")
     add("--stored", type=Path, metavar="FOLDER", help="the JSON cases for `stored`")
     add("--seed", type=int, default=0, help="of the logs of `cases` and `sizes`")

@@ -1,4 +1,4 @@
-"""Models kept in a file. docs/reference/exports.md has the format."""
+"""Models kept in a file. docs/reference/model-file.md has the format."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The values in a model file's header, under the names that docs/reference/exports.md gives them.
+"""The values in a model file's header, named as in docs/reference/model-file.md.
 
 These names are binding. If a class changes, format 1 must still be read: give a field that is added
 a default that means what its absence meant, or convert the old record here. And raise ``FORMAT``

@@ -156,7 +156,7 @@ def test_files_of_format_1_open_whole(name):
 
 def test_the_format_has_every_field():
     """If this fails, read the top of model_records.py, and describe the field in the manual."""
-    manual = (ROOT / "docs/reference/exports.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs/reference/model-file.md").read_text(encoding="utf-8")
     makers = [(record.build or record.cls, record.fields) for record in RECORDS.values()]
     for make, fields in [*makers, (CalibratedModel, CALIBRATED_FIELDS)]:
         assert set(inspect.signature(make).parameters) - {"kind"} == set(fields.split()), make
