@@ -35,7 +35,7 @@ plugins:
             docstring_style: numpy
             docstring_section_style: list
             docstring_options: {warn_missing_types: false}
-            extensions: [docs/fence_examples.py]
+            extensions: [docs/read_docstrings.py]
             filters: ["!^_"]
             members_order: source
             merge_init_into_class: true
@@ -44,3 +44,44 @@ plugins:
             show_root_heading: true
             show_signature_annotations: true
             show_source: false
+
+nav:
+  - index.md
+  - Tutorials:
+      - tutorials/oven.md
+      - tutorials/heater.md
+      - tutorials/pendulum.md
+      - tutorials/examples.md
+  - How to:
+      - how-to/logs.md
+      - how-to/models.md
+      - how-to/narrow-sets.md
+      - how-to/control.md
+      - how-to/safe-sets.md
+      - how-to/pipelines.md
+      - how-to/other-libraries.md
+      - how-to/own-model.md
+      - how-to/from-cora.md
+  - Reference:
+      - reference/guarantees.md
+      - reference/command.md
+      - reference/problem-file.md
+      - reference/python.md
+      - Every function and class:
+          - reference/api/sets.md
+          - reference/api/models.md
+          - reference/api/questions.md
+          - reference/api/errors.md
+          - reference/api/adapters.md
+      - reference/logs.md
+      - reference/exports.md
+      - reference/model-file.md
+      - reference/limits.md
+      - reference/stability.md
+  - Methods and proofs:
+      - proofs/method.md
+      - proofs/control.md
+      - proofs/calibration.md
+  - The project:
+      - benchmarks.md
+      - architecture.md
