@@ -51,7 +51,7 @@ def read_block(
     _require(columns and all(column.index < width for column in columns))
     _require_plain(text, delimiter, headers)
     # A comment gives itself away if its first cell must be a number or a time.
-    if not any(column.index == 0 and column.role != "label" for column in columns):
+    if not any(c.index == 0 and c.role != "label" and not c.lenient for c in columns):
         _require(not (any(sign in text for sign in "#%/") and _COMMENT.search(text)))
     marks = {column.mark for column in columns if _is_numeric(column)}
     _require(len(marks) <= 1)

@@ -36,7 +36,7 @@ def outcome(path, patch, *, fast, **options):
     return tables, data.notes, data.period, places
 
 
-def random_log(rng):
+def random_log(rng, clock):
     delimiter = rng.choice([",", ", ", ";", "\t", " ", "   "])
     mark = rng.choice(".,") if "," not in delimiter else "."
     form = rng.choice([None, None, *STAMPS]) if delimiter.strip(" ") else None
@@ -44,7 +44,7 @@ def random_log(rng):
         [repr, "{:.3f}".format, "{:.17e}".format, "{:.0f}".format, '"{:.2f}"'.format]
     )
     start = datetime(2024, 1, 31, 23, 40)
-    rows = [["t", "x", "u", "id", "note"]]
+    rows = [[clock, "x", "u", "id", "note"]]
     for k in range(rng.randrange(150, 250)):
         time = (start + timedelta(seconds=37 * k)).strftime(form) if form else str(10 * k)
         x = spell(rng.gauss(0, 1) * 10.0 ** rng.randrange(-5, 20)).replace(".", mark)
@@ -72,8 +72,9 @@ def random_log(rng):
 @given(st.integers(0, 2**32))
 def test_both_paths_agree(tmp_path_factory, seed):
     rng = random.Random(seed)
-    (path := tmp_path_factory.getbasetemp() / "bulk.csv").write_bytes(random_log(rng))
-    options = {"states": "x", "inputs": "u", "time": rng.choice(["t", None])}
+    clock = rng.choice(["t", "n"])  # known by its name, or only by its values
+    (path := tmp_path_factory.getbasetemp() / "bulk.csv").write_bytes(random_log(rng, clock))
+    options = {"states": "x", "inputs": "u", "time": rng.choice([clock, None])}
     options |= {"run": rng.choice(["id", None]), "leave_out": rng.choice([None, None, 70])}
     with pytest.MonkeyPatch.context() as patch:
         fast = outcome(path, patch, fast=True, **options)
@@ -109,3 +110,11 @@ def test_a_regular_body_goes_to_arrow_and_gives_the_nearest_floats(
     tables, notes, period, _ = outcome(path, monkeypatch, fast=True, states="x", time="t")
     assert (tables[2], notes, period) == (np.array([*map(float, cells[1:])]).tobytes(), (), 1)
     assert sum(taken) > 650
+
+
+@pytest.mark.parametrize("sign", ["#", "% ", "//"])
+def test_a_row_behind_a_comment_sign_is_no_data_beside_a_counter(tmp_path, monkeypatch, sign):
+    rows = [f"{sign if k == 200 else ''}{k},{k % 7}.5\n" for k in range(400)]
+    (path := tmp_path / "log.csv").write_text("n,x\n" + "".join(rows))
+    _, notes, _, _ = outcome(path, monkeypatch, fast=True, states="x")
+    assert notes == (f"Left out 1 transition across a comment: {path}, line 203.",)
