@@ -24,9 +24,10 @@ _RUN = re.compile(
     r"(?i:(?:run|trial|episode|experiment|traj(?:ectory)?|track|batch)[ _]?(?:id|no)?|id)"
 )
 _SIGNAL = re.compile(
-    r"(?i)_?(?:signal|variable|channel|topic|tag|parameter|quantity|field)[ _]?(?:name)?"
+    r"(?i)_?(?:(?:signal|variable|channel|topic|tag|parameter|quantity|field|sensor|metric|entity)"
+    r"[ _]?(?:name|id)?|name|key)"
 )
-_VALUE = re.compile(r"(?i)_?(?:values?|reading|data)")
+_VALUE = re.compile(r"(?i)_?(?:values?|reading|data|state)")
 _TIMELIKE = re.compile(r"(?i)time|stamp|clock|tick|zeit|\bsec|[(\[/_ ][mµun]?s[)\]]?$")
 _DAYS = re.compile(r"(?i)date|datum|days?")
 _SECONDS = re.compile(r"(.*[./_]|)secs?")

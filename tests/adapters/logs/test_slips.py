@@ -78,3 +78,9 @@ def test_a_second_column_of_times_is_pointed_out(tmp_path, header, time):
     for pace, warns in ((1, None), (2, "give both in `time`")):
         rows = [f"{k},{k * k},{pace * k},{k % 3}" for k in range(9)]
         read(save(tmp_path, [header, *rows]), "x", "u", time, warns=warns)
+
+
+@pytest.mark.parametrize("header", ["name,value", "key,value", "sensor,reading", "entity_id,state"])
+def test_signals_that_take_turns_in_one_column_are_not_joined(tmp_path, header):
+    log = save(tmp_path, [f"t,{header}", *(f"{k},{'ab'[k % 2]},{k * k}" for k in range(8))])
+    refused("several signals in one column", log, 2, None, "t")
