@@ -85,7 +85,8 @@ def possible_clocks(table: Table, taken: Collection[int]) -> list[int]:
     found = []
     for index in dict.fromkeys([*hinted, *(index for index, _ in free[:_LOOKED_AT])]):
         column = _first_values(table, index)
-        if not column.fault and advances(np.diff(column.values()), loosely=index in hinted):
+        steps = np.zeros(0) if column.fault else np.diff(column.values())
+        if advances(steps, loosely=index in hinted) or (index in hinted and advances(-steps)):
             found.append(index)
     return found[:_FOLLOWED]
 

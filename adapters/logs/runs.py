@@ -175,17 +175,42 @@ class Links:
         if likely:
             self._warn_of_steps(likely, doubtful & self.kept)
 
-    def check_possible_clocks(self) -> None:
+    def check_other_columns(self) -> None:
+        """Warn of what the columns that nobody has named show."""
+        self._check_possible_clocks()
+        self._check_second_time()
+        self._check_likely_run()
+
+    def _check_possible_clocks(self) -> None:
         """Warn of jumps in a column that advances like a clock. It may be a counter, or a ramp."""
         for column in self.stream.possible_clocks:
             steps = self.steps(column)
-            if roles.advances(steps, loosely=roles.has_time_word(self.table.names[column.index])):
-                jumps = steps > _JUMP * clock.find_period(steps)
-                if not self.stream.likely_time:  # beside one, it may time the parts of a test
-                    jumps |= steps < 0
-                self._warn_of_steps(column, jumps & self.kept)
+            hinted = roles.has_time_word(self.table.names[column.index])
+            advances = roles.advances(steps, loosely=hinted)
+            if self.stream.likely_time:  # beside one, it may time the parts of a test
+                if advances:
+                    jumps = steps > _JUMP * clock.find_period(steps)
+                    self._warn_of_steps(column, jumps & self.kept)
+            elif advances or (steps > 0).all() or (steps < 0).all():
+                self._warn_of_steps(column, _jumps(steps) & self.kept)
 
-    def check_second_time(self) -> None:
+    def check_clock_of(self, other: Stream, rows: Indices) -> None:
+        """Warn of jumps that only another table shows. Its rows belong to these ``rows``."""
+        time = other.time or other.likely_time
+        if not time or self.stream.time or self.stream.likely_time:
+            return
+        times = np.full(self.stream.count, np.nan)
+        times[rows] = time.values()
+        if (odd := _jumps(times[self.after] - times[self.before]) & self.kept).any():
+            self.notes.add(
+                self.table.place(self.after[odd].min()),
+                f"{other.table.title(time.index)} of {other.table.source} looks like the time and "
+                f"shows {plural(int(odd.sum()), 'irregular step')}, the first here. The rows were "
+                "joined all the same: give the states these times too, and name them in `time`.",
+                warn=True,
+            )
+
+    def _check_second_time(self) -> None:
         first, second = self.stream.time or self.stream.likely_time, self.stream.second_time
         if first and second and not second.fault and first.dated == second.dated:
             apart = np.abs(first.values() - second.values())
@@ -198,7 +223,7 @@ class Links:
                     warn=True,
                 )
 
-    def check_likely_run(self) -> None:
+    def _check_likely_run(self) -> None:
         if column := self.stream.likely_run:
             odd = (np.abs(self.steps(column)) > 0) & self.kept
             if odd.any() and len(column.labels) <= self.stream.count / 2:
@@ -231,6 +256,12 @@ class Links:
         early = no_start | self._ends(incomplete(inputs))[0]
         if (missing := early | no_end).any():
             self.cut(missing, "at a missing value", np.where(early, self.before, self.after))
+
+
+def _jumps(steps: Array) -> Mask:
+    """Mark the steps that go back, or are far from the usual one. A coarse clock may stand."""
+    period = clock.find_period(steps)
+    return (steps < 0) | (steps > _JUMP * period) | ((steps > 0) & (steps < period / _JUMP))
 
 
 def same_recording(stream: Stream, ends: Indices, starts: Indices) -> Mask:

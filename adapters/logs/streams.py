@@ -174,6 +174,10 @@ class Marks:
             chosen = [column.index for column in stream.columns]
             if own is not None and (second := roles.second_time(table, own, chosen)) is not None:
                 stream.second_time = glance(second)
+        elif not (stream.time or lead.time or lead.likely_time):
+            time = roles.likely_time(table, used)
+            if time is None:
+                time = next(iter(roles.possible_clocks(table, used)), None)
         elif not stream.time and lead.likely_time:
             time = next(iter(_namesakes(table, lead.table, lead.likely_time)), None)
             if time is None and table.nested:

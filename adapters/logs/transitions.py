@@ -23,8 +23,7 @@ def on_grid(
     for stream in dict.fromkeys(signal.stream for signal in (*states, *inputs)):
         links = Links(stream, sampling.notes)
         links.note_missing_times()
-        links.check_second_time()
-        links.check_likely_run()
+        links.check_other_columns()
     return list(sampling.on_grid(states, inputs, period))
 
 
@@ -70,9 +69,10 @@ def at_samples(
         links.cut(incomplete(u)[links.before], "without a sample of an input", links.before)
     else:
         links.cut_at_missing(x, u)
-    links.check_possible_clocks()
-    links.check_second_time()
-    links.check_likely_run()
+    links.check_other_columns()
+    for stream, own in rows.items():
+        if own is not None:
+            links.check_clock_of(stream, own)
     if lead.count < 2:
         notes.add(lead.table.source, "was left out: it has fewer than two rows.", warn=True)
     return [links.part(x, u)] if links.kept.any() else [], links.periods

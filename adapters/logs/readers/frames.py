@@ -9,6 +9,7 @@ import numpy as np
 
 from ddreach import DDReachError
 
+from ..dates import is_stamp
 from ..table import Run, Table, require_room
 from . import arrow
 from .base import Request
@@ -40,6 +41,8 @@ def runs(request: Request) -> list[Run]:
     for level, name in enumerate(frame.index.names):
         values = frame.index.get_level_values(level)
         dated = values.dtype.kind in "mM" or _holds_periods(values)
+        if level == frame.index.nlevels - 1 and len(values):  # those above may be keys of concat
+            dated = dated or is_stamp(str(values[0]))
         if (name is not None or dated) and str(name) not in names:
             names.append("index" if name is None else str(name))
             series.append(values)

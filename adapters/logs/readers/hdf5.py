@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..roles import is_time_name
 from ..table import Run, folded, words
 from .base import Request
 from .tree import Unusable, as_cells, as_object, as_structs, flattened, require_fit, require_numbers
@@ -39,7 +40,7 @@ class _Walk:
         self.h5py, self.file, self.source = h5py, file, request.source
         asked = [*request.names, *filter(None, [request.options.variable])]
         self.asked = {word for name in asked for word in words(folded(name).partition("[")[0])}
-        if any(map(str.isdecimal, self.asked)) and not request.options.variable:
+        if any(str(key).isdecimal() for key in request.keys) and not request.options.variable:
             self.asked = set()  # a number may refer to any matrix
         self.loaded = self.unasked = 0
         self._open: list[Any] = []
@@ -85,7 +86,8 @@ class _Walk:
             return Unusable("is stored in other files. Copy it into this one")
         size = dataset.size * dataset.dtype.itemsize // 8
         named = {*words(folded("/".join((*path, *(dataset.dtype.names or ())))))}
-        if self.asked and not self.asked & named and "signals" not in path:
+        wanted = self.asked & named or "signals" in path or any(map(is_time_name, path[-1:]))
+        if self.asked and not wanted:
             if self.unasked + size > _UNASKED:
                 return Unusable("was not loaded, since it is large. Name it in `variable`")
             self.unasked += size

@@ -1,9 +1,12 @@
 """Logs that can be read without an error, and would then describe another machine."""
 
+from datetime import date
+
 import numpy as np
 import pandas as pd
 import pytest
 
+from ddreach_adapters.logs.readers import hdf5
 from support.logs import lines, read, refused, save
 
 FRAME = pd.DataFrame({"T": 20 * 1.02 ** np.arange(60)})
@@ -84,3 +87,54 @@ def test_a_second_column_of_times_is_pointed_out(tmp_path, header, time):
 def test_signals_that_take_turns_in_one_column_are_not_joined(tmp_path, header):
     log = save(tmp_path, [f"t,{header}", *(f"{k},{'ab'[k % 2]},{k * k}" for k in range(8))])
     refused("several signals in one column", log, 2, None, "t")
+
+
+GAPPED = [*range(10), *range(20, 30)]
+
+
+@pytest.mark.parametrize(
+    ("name", "times", "line"),
+    [
+        ("uptime_ms", range(2000, 0, -100), 3),
+        ("n", [*range(0, 500, 2), *range(500, 650)], 253),
+        ("n", [*range(0, 840, 4), *range(840, 1200, 2), *range(1200, 1380)], 3),
+    ],
+)
+def test_a_clock_that_runs_backwards_or_changes_its_pace_is_pointed_out(
+    tmp_path, name, times, line
+):
+    log = save(tmp_path, [f"{name},x", *(f"{t},{t % 7}" for t in times)])
+    read(log, "x", None, warns=f"line {line}: column '{name}' looks like the time")
+
+
+@pytest.mark.parametrize("name", ["time", "n"])
+def test_a_gap_that_only_the_file_of_inputs_shows(tmp_path, name):
+    states = save(tmp_path, ["x", *(k % 7 for k in range(20))], "x.csv")
+    for times, warns in ((range(19), None), (GAPPED, f"x.csv, line 12: column '{name}' of")):
+        inputs = save(tmp_path, [f"{name},u", *(f"{t},{t % 3}" for t in times)], "u.csv")
+        read(states, "x", "u", input_files=inputs, warns=warns)
+
+
+@pytest.mark.parametrize("spell", ["10:00:{:02}".format, lambda day: date(2024, 1, 1 + day)])
+def test_an_index_of_times_that_pandas_has_not_parsed(spell):
+    log = pd.DataFrame({"x": np.arange(20) % 7}, index=[spell(t) for t in GAPPED])
+    read(log, "x", None, warns="row 10: column 'index' looks like the time")
+    assert read(log, "x", None, "index", warns="gap").run_lengths.tolist() == [9, 9]
+
+
+def test_a_counter_beside_a_waveform_shows_a_gap_on_a_grid_too(tmp_path):
+    nptdms = pytest.importorskip("nptdms")
+    channels = {"x": np.arange(20.0) % 7, "n": np.array(GAPPED)}
+    with nptdms.TdmsWriter(path := tmp_path / "log.tdms") as file:
+        step = {"wf_increment": 1.0}
+        file.write_segment([nptdms.ChannelObject("g", *one, step) for one in channels.items()])
+    read(path, "x", None, period=1, warns="sample 10: column 'g/n' looks like the time")
+
+
+def test_a_large_hdf5_file_keeps_its_times_and_the_matrix_that_numbers_mean(tmp_path, monkeypatch):
+    h5py = pytest.importorskip("h5py")
+    monkeypatch.setattr(hdf5, "_UNASKED", 10)
+    with h5py.File(path := tmp_path / "log.h5", "w") as file:
+        file["X"], file["time"] = np.arange(40.0).reshape(20, 2) % 7, GAPPED
+    read(path, "X", None, warns="row 10: column 'time' looks like the time")
+    assert read(path, [0, 1], None, "time", warns="gap").run_lengths.tolist() == [9, 9]
