@@ -38,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--run", metavar="COLUMN", help="the column that tells runs apart")
     add("--leave-out", **several, metavar="ROWS", help='57, 120-135 or "rig.csv, line 57"')
     add("--period", type=float, metavar="TIME", help="put all signals on a grid with this step")
+    add("--on-change", **several, metavar="COLUMN", help="inputs logged only when they change")
     add = parser.add_argument_group("reading, needed only where a file is ambiguous").add_argument
     add("--input-files", **several, metavar="LOG", help="the inputs, one file for each LOG")
     add("--sheet", help="the sheet of a workbook")

@@ -39,6 +39,7 @@ class Options:
     leave_out: Any = None  # checked by LeaveOut, which needs the logs for that
     period: float | None = None
     time_format: str | None = None
+    on_change: list[Key] | None = None
 
     def __post_init__(self) -> None:
         self.sheet = as_key(self.sheet, "sheet")
@@ -54,6 +55,9 @@ class Options:
             if not (real and 0 < self.period < 1e300):
                 raise wrong("period", "a number above 0, in the unit of the times", self.period)
             self.period = float(self.period)
+        self.on_change = as_keys(self.on_change, "on_change") or None
+        if self.on_change and not self.period:
+            raise DDReachError("`on_change` needs `period`, the time of one step.")
         if self.time_format is not None:
             _require_format(self.time_format)
         if self.decimal not in (None, ".", ","):

@@ -47,6 +47,7 @@ def read_log(
     leave_out: Any = None,
     period: float | None = None,
     time_format: str | None = None,
+    on_change: Any = None,
 ) -> Trajectories:
     """Read logs as transitions: text, workbooks, MATLAB files and the others that the manual lists.
 
@@ -92,9 +93,12 @@ def read_log(
         on that grid: inputs are held or averaged, and states are picked or interpolated.
     time_format
         How times are spelt, for ``strptime``, such as "%d/%m/%Y %H:%M".
+    on_change
+        The inputs that are logged only when they change. With ``period``, each of their values
+        holds until the next, however long that takes.
     """
     reading = sheet, variable, transpose, header_line, delimiter, decimal, encoding
-    options = Options(*reading, leave_out, period, time_format)
+    options = Options(*reading, leave_out, period, time_format, on_change)
     reader = Reader(states, inputs, time, run, options)
     data = reader.read(paths, input_files)
     if lost := reader.notes.sentences(warnings_only=True):
@@ -232,6 +236,7 @@ class Reader:
         if lead.time and not self.times:
             self.chosen.setdefault("time", lead.table.names[lead.time.index] or lead.time.index)
         if self.options.period:
+            inputs = self._mark_on_change(inputs, input_run, chosen[:size])
             parts = transitions.on_grid(states, inputs, self.options.period, self._sampling)
         else:
             parts, periods = transitions.at_samples(states, inputs, self._sampling)
@@ -240,6 +245,18 @@ class Reader:
         self._count += sum(len(part.x) for part in parts)
         require_room(self._count + 1, len(signals), "the logs")
         self._parts += parts
+
+    def _mark_on_change(
+        self, inputs: list[Signal], run: Listing, states: list[tuple[Table, int]]
+    ) -> list[Signal]:
+        keys = self.options.on_change or []
+        named = [run.owners[index] for key in keys for index in run.find(key, "on_change")]
+        if any(column in states for column in named):
+            raise wrong("on_change", "inputs: a state is never held", keys)
+        return [
+            signal._replace(on_change=(signal.stream.table, signal.column.index) in named)
+            for signal in inputs
+        ]
 
     def _columns(self, run: Listing, keys: list[Key], argument: str) -> list[tuple[Table, int]]:
         found = [(index, key) for key in keys for index in run.find(key, argument)]

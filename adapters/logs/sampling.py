@@ -14,7 +14,7 @@ from . import clock
 from .notes import Notes, some
 from .runs import Links, Part, same_recording
 from .streams import Signal
-from .traces import NEAR, Trace, episodes, times_of, usual_step
+from .traces import NEAR, Trace, episodes, seams_of, times_of, usual_step
 
 _COVER = "What that changes counts as noise."
 
@@ -29,6 +29,7 @@ class Sampling:
         self._picked: dict[str, float] = {}  # for each state, how far a sample was from its time
         self.interpolated: dict[str, float] = {}  # for each state, the longest step it was drawn in
         self._held: dict[str, None] = {}
+        self._on_change: dict[str, None] = {}
         self._moves: Counter[str] = Counter()
         self._uneven: list[float] = []
         self._last_row: int | None = None  # where the latest run of this table ends
@@ -50,6 +51,11 @@ class Sampling:
             )
         if self._held:
             said.append(f"Inputs were held from each sample to the next: {_listed(self._held)}.")
+        if self._on_change:
+            said.append(
+                "Every change of these inputs is in the log, also during a gap in the states: "
+                f"{_listed(self._on_change)}."
+            )
         said += [
             f"The input {name} moves within a step, in {count:,} of them, and was averaged over "
             f"each. {_COVER}"
@@ -78,19 +84,17 @@ class Sampling:
         following = np.full(lead.count, -1)
         following[links.before[links.kept]] = links.after[links.kept]
         times, steps = times_of(lead), [usual_step(signal) for signal in inputs]
-        period = float(np.mean(links.extremes))
+        seams, period = [seams_of(signal) for signal in inputs], float(np.mean(links.extremes))
         for rows in episodes(list(dict.fromkeys([lead, *(signal.stream for signal in inputs)]))):
             before = rows[lead][following[rows[lead]] >= 0]
             starts, ends = times[before], times[following[before]]
-            for place, (signal, step) in enumerate(zip(inputs, steps, strict=True)):
-                trace = Trace(signal, rows[signal.stream], step, period, held=True)
+            for k, signal in enumerate(inputs):
+                trace = Trace(signal, rows[signal.stream], steps[k], seams[k], period, held=True)
                 covered = ends <= trace.end_after(starts)
                 if len(before):
                     self._check_overlap([trace], starts[0], ends[-1])
                 if covered.any():
-                    found[before[covered], place] = self._mean(
-                        trace, starts[covered], ends[covered]
-                    )
+                    found[before[covered], k] = self._mean(trace, starts[covered], ends[covered])
         return found
 
     def on_grid(
@@ -98,7 +102,7 @@ class Sampling:
     ) -> Iterator[Part]:
         signals, lead = [*states, *inputs], states[0].stream
         self.period, self.unit, self._last_row = period, lead.unit, None
-        steps = [usual_step(signal) for signal in signals]
+        steps, seams = list(map(usual_step, signals)), list(map(seams_of, signals))
         slowest = int(np.argmax(steps[: len(states)]))
         if period < (1 - clock.TOLERANCE) * steps[slowest]:
             raise DDReachError(
@@ -108,14 +112,20 @@ class Sampling:
             )
         for number, rows in enumerate(episodes(list(dict.fromkeys(s.stream for s in signals)))):
             traces = [
-                Trace(signal, rows[signal.stream], step, period, held=place >= len(states))
-                for place, (signal, step) in enumerate(zip(signals, steps, strict=True))
+                Trace(
+                    signal, rows[signal.stream], steps[k], seams[k], period, held=k >= len(states)
+                )
+                for k, signal in enumerate(signals)
             ]
             if number and not lead.run:
                 self.notes.left_out(
                     "step", "at a restart of the clock", rows[lead][:1], lead.table.place
                 )
             self._note_breaks(traces)
+            for trace in traces[len(states) :]:
+                if len(trace.gaps) and trace.step > (1 + clock.TOLERANCE) * period:
+                    advice = "If it is logged only when it changes, name it in `on_change`."
+                    self.notes.add(trace.signal.title, f"has gaps. {advice}", warn=True)
             if all(len(trace.times) for trace in traces):
                 for trace in traces[: len(states)] if len(traces) > 1 else []:
                     self._check_overlap(traces, trace.times[0], trace.times[-1])
@@ -155,6 +165,8 @@ class Sampling:
     def _mean(self, trace: Trace, starts: Array, ends: Array) -> Array:
         means, moves = trace.means(starts, ends)
         self._held[trace.signal.title] = None
+        if trace.signal.on_change:
+            self._on_change[trace.signal.title] = None
         if moves.any():
             self._moves[trace.signal.title] += int(moves.sum())
         return means

@@ -45,6 +45,7 @@ class Stream:
 class Signal(NamedTuple):
     stream: Stream
     column: Column
+    on_change: bool = False  # whether it is logged only when it changes
 
     @property
     def title(self) -> str:

@@ -23,7 +23,7 @@ from .options import Key
 
 MAX_COLUMNS = 16_384
 FIRST_ROWS = 200
-NEW_KEY = "a new key in the DataFrame's index"
+NEW_KEY, SHORT = "a new key in the DataFrame's index", "a line with too few cells"
 
 
 class Table:

@@ -12,6 +12,7 @@ from ddreach.arrays import Array, Indices, Mask
 from . import clock
 from .runs import crossing
 from .streams import Signal, Stream
+from .table import SHORT
 
 # A sample this near a time, as a share of the period, counts as taken at it.
 NEAR = 0.01
@@ -24,16 +25,14 @@ class Trace:
     """The samples of a signal while its clock runs on, in pieces without a gap.
 
     ``step`` is the signal's usual one. An input is ``held``: it keeps its value for that long.
+    ``seams`` are from ``seams_of``.
     """
 
     def __init__(
-        self, signal: Signal, rows: Indices, step: float, period: float, held: bool
+        self, signal: Signal, rows: Indices, step: float, seams: Indices, period: float, held: bool
     ) -> None:
         stream, values = signal.stream, signal.column.values()
         rows = rows[~np.isnan(values[rows])]
-        table = stream.table
-        seams = [*np.flatnonzero(table.unwanted(stream.count)).tolist()]
-        seams += [row for hard in table.hard_seams.values() for row in hard]
         times = times_of(stream)[rows]
         self.twins = rows[:0]
         if not held and len(repeats := np.flatnonzero(times[1:] == times[:-1])):
@@ -43,18 +42,21 @@ class Trace:
             self.twins, rows, times = rows[~kept], rows[kept], times[kept]
         self.signal, self.step = signal, step
         self.rows, self.times, self.values = rows, times, values[rows]
-        broken = crossing([*seams, *self.twins.tolist()], rows[:-1], rows[1:])
+        broken = crossing(np.append(seams, self.twins), rows[:-1], rows[1:])
         gaps = _gaps(np.diff(times), step, period) & ~broken
         self.gaps = rows[1:][gaps]
         ends = np.flatnonzero(broken | gaps)
         self.starts = np.concatenate([times[:1], times[ends + 1]])
         self.ends = np.concatenate([times[ends], times[-1:]])
-        if held:
+        largest = np.abs([self.starts, self.ends]).max(initial=0)
+        self.rounding = 4 * float(np.spacing(largest)) + 1e-9 * period
+        if signal.on_change:
+            # A seam may hide a change, at any time after the sample before it.
+            if len(rows) and not (seams > rows[-1]).any():
+                self.ends[-1] = np.inf
+        elif held:
             self.ends += step + clock.TOLERANCE * min(step, period)
             self.ends[:-1] = np.minimum(self.ends[:-1], self.starts[1:])
-        self.rounding = (
-            4 * float(np.spacing(np.abs([self.starts, self.ends]).max(initial=0))) + 1e-9 * period
-        )
         self.slack = max(min(NEAR * period, clock.TOLERANCE * step), self.rounding)
 
     def piece(self, times: Array) -> Indices:
@@ -115,6 +117,18 @@ def _gaps(steps: Array, step: float, period: float) -> Mask:
     return gaps
 
 
+def seams_of(signal: Signal) -> Indices:
+    """Return the rows that a signal is not carried across, whatever the times say."""
+    stream, table = signal.stream, signal.stream.table
+    lost = table.unwanted(stream.count)
+    seams = [row for hard in table.hard_seams.values() for row in hard]
+    if signal.on_change:  # no gap in time would show that a sample is lost
+        seams += table.soft_seams.get(SHORT, [])
+        for mark in filter(None, (stream.time, stream.run)):
+            lost |= np.isnan(mark.values()) & ~np.isnan(signal.column.values())
+    return np.append(np.flatnonzero(lost), np.array(seams, dtype=np.intp))
+
+
 def times_of(stream: Stream) -> Array:
     assert stream.time
     return stream.time.values()
@@ -144,6 +158,8 @@ def usual_step(signal: Signal) -> float:
         clock.require_forward(
             times[:-1], steps, repeats, step, lambda link: stream.table.place(rows[link + 1])
         )
+    if signal.on_change:
+        return np.inf
     if np.isnan(step):
         raise DDReachError(
             f"In {stream.table.source}, {signal.title} has no two samples at different times, so "

@@ -80,7 +80,7 @@ def at_samples(
 
 def _stacked(signals: Sequence[Signal], lead: Stream, rows: dict[Stream, Indices | None]) -> Array:
     table = np.empty((lead.count, len(signals)))
-    for place, (stream, column) in enumerate(signals):
+    for place, (stream, column, _) in enumerate(signals):
         if stream is lead:
             column.move_to(table[:, place])
         else:

@@ -9,10 +9,9 @@ import numpy as np
 from ddreach import DDReachError
 
 from ..columns import Column
-from ..table import Run, Table
+from ..table import SHORT, Run, Table
 from . import arrow, frames, hdf5, lvm, matlab, mdf, npy, octave, tdms, text, ulog, workbook
 from .base import Format, Request
-from .grid import SHORT
 from .variables import as_runs
 
 __all__ = ["Request", "is_frame", "open_log"]

@@ -19,7 +19,7 @@ from ..cells import is_missing, is_value, marks
 from ..columns import Column
 from ..notes import quoted
 from ..options import BLANKS
-from ..table import FIRST_ROWS, MAX_COLUMNS, Table, folded, require_room
+from ..table import FIRST_ROWS, MAX_COLUMNS, SHORT, Table, folded, require_room
 from .base import Request
 from .bulk import Irregular, read_block
 from .layout import Row, Splits, as_cut, find_layout, is_comment, shown, trimmed
@@ -31,7 +31,7 @@ Rows = Callable[[Offer | None], Generator[Row, None, None]]
 _SAMPLE_ROWS = 1000
 _BLOCK_CELLS = 2**13  # few enough to stay in the cache while they are converted
 TAIL = 50  # rows that are kept back, to compare the last one with
-_EMPTY, _HEADER, SHORT = "an empty line", "a repeated header", "a line with too few cells"
+_EMPTY, _HEADER = "an empty line", "a repeated header"
 
 
 class Text(NamedTuple):

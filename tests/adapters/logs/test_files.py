@@ -88,6 +88,7 @@ WRONG = {
     "decimal": [";", 1],
     "leave_out": [1.5, [True], [-1], ["5-3"], ["soon"], {3: [3]}, [[3]], b"3"],
     "period": [0, -1, "1", True, np.nan, np.inf, [1]],
+    "on_change": ["Q", [-1], 1.5],
     "time_format": ["", "yyyy", "%Q", "%H %H", 3],
     "encoding": ["klingon", "hex", "\0", 8],
 }

@@ -254,3 +254,46 @@ def test_interpolated_states_give_no_guarantee_without_a_bound(
     report = json.loads(capsys.readouterr().out)
     assert (report["verdict"], report["basis"]) == ("safe", basis)
     assert ("interpolated linearly" if jitter else "picked") in " ".join(report["assumptions"])
+
+
+CHANGES = {0: 1, 3: 2, 6: 3, 9: 4, 40: 5}
+
+
+def held(time):
+    return CHANGES[max(moment for moment in CHANGES if moment <= time)]
+
+
+@pytest.mark.parametrize("apart", [False, True])
+def test_an_input_that_is_logged_only_when_it_changes(apart):
+    states = frame(np.arange(60), x=np.arange(60))
+    inputs = frame(list(CHANGES), u=list(CHANGES.values()))
+    log = [states, inputs] if apart else states.merge(inputs, how="left")
+    assert len(read(log, "x", "u", "t", period=1, warns="name it in `on_change`")) == 15
+    data = read(log, "x", "u", "t", period=1, on_change="u")
+    assert data.u[:, 0].tolist() == [held(time) for time in range(59)]
+    assert said(data, "Every change of these inputs is in the log")
+    refused("a state is never held", log, "x", "u", "t", period=1, on_change="x")
+    refused("no column 'v'", log, "x", "u", "t", period=1, on_change="v")
+    once = read([states, inputs[:1]], "x", "u", "t", period=1, on_change="u")
+    assert once.u.tolist() == [[1]] * 59
+
+
+@pytest.mark.parametrize(("row", "leave_out"), [("20,7", "u, line 6"), (",7", None), ("20", None)])
+def test_no_input_is_held_across_a_change_that_may_be_lost(tmp_path, row, leave_out):
+    states = save(tmp_path, ["t,x", *(f"{k},{k}" for k in range(60))], "x")
+    rows = ["t,u", "0,1", "3,2", "6,3", "9,4", row, "40,5"]
+    for count, starts in ((7, [*range(9), *range(40, 59)]), (6, [*range(9)])):
+        options = {"input_files": save(tmp_path, rows[:count], "u"), "leave_out": leave_out}
+        options["delimiter"] = ","
+        data = read(states, "x", "u", "t", period=1, on_change="u", warns="Left out", **options)
+        assert data.x[:, 0].tolist() == starts
+        assert data.u[:, 0].tolist() == [held(time) for time in starts]
+
+
+def test_the_command_holds_inputs_and_its_starter_does_too(tmp_path, capsys):
+    rows = [f"{k},{np.sin(k * k):.3f},{CHANGES.get(k, '')}" for k in range(60)]
+    words = ["--inputs", "u", "--period", "1", "--on-change", "u", "--json", "--starter"]
+    starter = tmp_path / "problem.toml"
+    assert main(["inspect", str(save(tmp_path, ["t,x,u", *rows])), *words, str(starter)]) == 0
+    assert json.loads(capsys.readouterr().out)["transitions"] == 59
+    assert 'on_change = ["u"]' in starter.read_text()
