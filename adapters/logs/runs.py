@@ -212,7 +212,10 @@ class Links:
 
     def _check_second_time(self) -> None:
         first, second = self.stream.time or self.stream.likely_time, self.stream.second_time
-        if first and second and not second.fault and first.dated == second.dated:
+        if not (first and second) or second.fault or first.dated != second.dated:
+            return
+        hinted = roles.has_time_word(self.table.names[second.index])
+        if roles.advances(self.steps(second), loosely=hinted):  # t2 may be a temperature
             apart = np.abs(first.values() - second.values())
             if (off := apart > clock.TOLERANCE * clock.find_period(self.steps(first))).any():
                 self.notes.add(

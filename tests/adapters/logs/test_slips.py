@@ -138,3 +138,10 @@ def test_a_large_hdf5_file_keeps_its_times_and_the_matrix_that_numbers_mean(tmp_
         file["X"], file["time"] = np.arange(40.0).reshape(20, 2) % 7, GAPPED
     read(path, "X", None, warns="row 10: column 'time' looks like the time")
     assert read(path, [0, 1], None, "time", warns="gap").run_lengths.tolist() == [9, 9]
+
+
+def test_a_temperature_or_a_date_is_no_second_column_of_times(tmp_path):
+    rows = [f"10:00:0{k},{k * k},2024-03-04,{k % 3}" for k in range(9)]
+    read(save(tmp_path, ["Time,x,date,u", *rows]), "x", "u", "Time")
+    rows = [f"{k},{k * k},{20 + k % 3},{k % 2}" for k in range(9)]
+    read(save(tmp_path, ["t,t1,t2,u", *rows]), "t1", "u", "t")
