@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ddreach import DDReachError
-from ddreach.arrays import Array
+from ddreach.arrays import Array, Mask
 
 from .cells import SHEET_ERROR, is_missing, is_value, marks, number
 from .dates import Stamps
@@ -67,9 +67,7 @@ class Column:
         return block
 
     def append(self, block: Array) -> None:
-        self.started = self.started or bool(
-            np.isfinite(block if block.ndim == 1 else block[:, 1]).any()
-        )
+        self.started = self.started or not lacking(block).all()
         self._blocks.append(block)
 
     def fill(self, values: Array) -> None:
@@ -116,12 +114,9 @@ class Column:
             first = next((cell.strip() for cell in cells if not is_missing(cell)), "")
             self.dated = not marks(first) and self.stamps.can_read(first)
         if self.dated:
-            form = self.stamps.form
-            cause = (
-                f"does not fit the `time_format` {form!r}"
-                if form
-                else "is not a date or a time of day"
-            )
+            cause = "is not a date or a time of day"
+            if self.stamps.form:
+                cause = f"does not fit the `time_format` {self.stamps.form!r}"
             return self._each(self._stamp, cells, cause).reshape(-1, 2)
         text = "\n".join(cells)
         self.mark = self.mark or self._find_mark(cells, text)
@@ -172,6 +167,11 @@ class Column:
             return ","
         readings = " or ".join(f"{number(cells[doubtful], mark):.15g}" for mark in ".,")
         raise BadCell(doubtful, f'may be {readings}. Set `decimal` to "." or ","')
+
+
+def lacking(block: Array) -> Mask:
+    """Mark the rows without a value, in what ``Column.converted`` returns."""
+    return np.isnan(block if block.ndim == 1 else block[:, 1])
 
 
 def glance(index: int, form: str | None = None) -> Column:

@@ -111,9 +111,8 @@ class Stamps:
         if half := part("half"):
             hours = hours % 12 + (12 if half[0] in "Pp" else 0)
         ahead = 3600 * int(part("ahead") or 0) + 60 * int(part("past") or 0)
-        ahead = (-ahead if part("sign") == "-" else ahead) + 3600 * _ZONES.get(
-            part("zone") or "", 0
-        )
+        ahead = -ahead if part("sign") == "-" else ahead
+        ahead += 3600 * _ZONES.get(part("zone") or "", 0)
         whole = DAY * int(part("days") or 0) + 3600 * hours + 60 * minutes + seconds - ahead
         clock = whole + float(f"0.{part('part') or 0}")
         date = (part("date") or "") + (part("year") or "")

@@ -60,12 +60,7 @@ def _require_same_seams(states: Table, table: Table, count: int) -> None:
 
 
 def _seams(table: Table) -> set[int]:
-    return {
-        row
-        for seams in (table.hard_seams, table.soft_seams)
-        for rows in seams.values()
-        for row in rows
-    }
+    return set().union(*table.hard_seams.values(), *table.soft_seams.values())
 
 
 def _require_count(states: int, inputs: int, state_source: str, input_source: str) -> None:

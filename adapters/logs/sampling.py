@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -194,7 +194,7 @@ class Sampling:
                 )
 
 
-def _listed(names: Sequence[str] | dict[str, float] | dict[str, None]) -> str:
+def _listed(names: Iterable[str]) -> str:
     return some(list(names), 6)
 
 

@@ -137,17 +137,18 @@ class Marks:
         options = self.options
         needed = options.period is not None or (options.time_format and not lead)
         if needed and lead and lead.time and not any(table.names):
-            numbered = lead.time.index not in taken and lead.time.index < table.numbered
-            return [lead.time.index] if numbered else _refuse_without_time(table, self.times)
+            if lead.time.index in taken or lead.time.index >= table.numbered:
+                raise _without_time(table, self.times)
+            return [lead.time.index]
         # The times of another file may be in another unit, so they must have the same name.
         alike = table.nested and table in listing.tables
         guess = (self.times and alike) or (needed and (alike or not (self.times or lead)))
         if guess and (index := roles.likely_time(table, taken)) is not None:
             self.notes.add(table.source, f"took {table.title(index)} for the time.")
             return [index]
-        return (
-            _refuse_without_time(table, self.times) if needed or (self.times and not lead) else []
-        )
+        if needed or (self.times and not lead):
+            raise _without_time(table, self.times)
+        return []
 
     def _run(self, table: Table, listing: Listing, lead: Stream | None) -> Column | None:
         if self.run is None:
@@ -251,13 +252,13 @@ def _filled_down(half: Column, time: Column) -> Array:
     return values[np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))))]
 
 
-def _refuse_without_time(table: Table, times: Sequence[Key]) -> list[int]:
+def _without_time(table: Table, times: Sequence[Key]) -> DDReachError:
     if times:
-        raise DDReachError(
+        return DDReachError(
             f"{table.source} has no times named {some([repr(key) for key in times])}. If its "
             "times have another name and the same unit, give `time` as a list of both names."
         )
-    raise DDReachError(
+    return DDReachError(
         f"`period` and `time_format` need the times of {table.source}. Name their column in `time`."
     )
 

@@ -125,19 +125,10 @@ def _add(run: Listing, found: Survey, summaries: dict[Key, Summary], form: str |
             _summarise(column, summary)
             summary.counts |= column.index in table.clocks
         found.has_clocks |= bool(table.clocks)
-        if (
-            found.time is None
-            and time is not None
-            and not (found.has_clocks or columns[time].fault)
-        ):
-            found.time = (
-                table.names[time] if len(run.tables) == 1 and table.names[time] else own[time]
-            )
-        if (
-            found.run is None
-            and len(run.tables) == 1
-            and (label := likely_run(table, [])) is not None
-        ):
+        alone, timed = len(run.tables) == 1, found.has_clocks or found.time is not None
+        if not timed and time is not None and not columns[time].fault:
+            found.time = table.names[time] if alone and table.names[time] else own[time]
+        if alone and found.run is None and (label := likely_run(table, [])) is not None:
             # An id that is new in every row numbers rows, not runs.
             found.run = None if summaries[own[label]].counts else own[label]
         start += len(own)

@@ -160,13 +160,11 @@ class Table:
         name = self.names[index]
         if not self.nested or isinstance(key, int):
             return name
-        tails = [name[sign.end() :] for sign in re.finditer("[./]", name)]
-        same = (
-            t
-            for t in tails
-            if words(folded(key)) in (words(folded(t)), words(folded(t).rpartition("[")[0]))
-        )
-        return next(same, name)
+        for sign in re.finditer("[./]", name):
+            tail = name[sign.end() :]
+            if words(folded(key)) in (words(folded(tail)), words(folded(tail).rpartition("[")[0])):
+                return tail
+        return name
 
     def _by_number(self, index: int, argument: str) -> int:
         if index >= self.numbered:

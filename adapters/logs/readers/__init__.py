@@ -12,11 +12,10 @@ from ..columns import Column
 from ..table import SHORT, Run, Table
 from . import arrow, frames, hdf5, lvm, matlab, mdf, npy, octave, tdms, text, ulog, workbook
 from .base import Format, Request
+from .frames import is_frame
 from .variables import as_runs
 
 __all__ = ["Request", "is_frame", "open_log"]
-
-is_frame = frames.is_frame
 
 # Text comes last, since it takes any file.
 _FORMATS: tuple[Format, ...] = (
@@ -59,12 +58,14 @@ def open_log(request: Request) -> list[Run]:
             raise DDReachError(f"{request.source} is {what}.")
     reader = next(reader for reader in _FORMATS if reader.recognises(request))
     runs = reader.runs(request)
+    if not any(runs):
+        raise DDReachError(f"{request.source} holds no signal with values. Check the file.")
     return _turned(runs, request) if reader in (text, workbook, arrow) else runs
 
 
 def _turned(runs: list[Run], request: Request) -> list[Run]:
     """Apply ``transpose`` to a format that has one plain table."""
-    return as_runs({"": [_matrix(runs[0][0])]}, request) if request.options.transpose else runs
+    return as_runs({"": _matrix(runs[0][0])}, request) if request.options.transpose else runs
 
 
 def _matrix(table: Table) -> np.ndarray:

@@ -16,7 +16,7 @@ import numpy as np
 from ddreach.arrays import Array
 
 from ..cells import MISSING
-from ..columns import BadCell, Column
+from ..columns import BadCell, Column, lacking
 from ..options import BLANKS
 
 _NULLS = [*{form for word in MISSING for form in (word, word.upper(), word.title())}, "NaN", "NaT"]
@@ -84,7 +84,7 @@ def read_block(
     empty = np.ones(table.num_rows, dtype=bool)
     for block, column in zip(blocks, columns, strict=True):
         if column.role != "label" and empty.any():
-            empty &= np.isnan(block if block.ndim == 1 else block[:, 1])
+            empty &= lacking(block)
     _require(not empty.any())
     return blocks
 

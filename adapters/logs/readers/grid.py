@@ -70,11 +70,7 @@ class Grid(Table):
     ) -> None:
         source, header_line = request.source, request.options.header_line
         self._rows, self._text, self._aside = rows, text, aside
-        self._decimal, self._note, self._notes = (
-            request.options.decimal,
-            request.note,
-            request.notes,
-        )
+        self._decimal, self._request = request.options.decimal, request
         self._padded = not text or text.padded
         sample = _sample(rows, header_line or 0, Spans(aside), source)
         if self._padded:
@@ -220,7 +216,7 @@ class Grid(Table):
         else:
             return
         text = f"line {line} lacks its line break and may be cut off. {quoted(cell)} {what}."
-        self._note(text)
+        self._request.note(text)
 
     def _keep(
         self, seams: dict[str, list[int]], short: list[int], count: int, columns: Sequence[Column]
@@ -234,14 +230,14 @@ class Grid(Table):
         for line, cells in self.layout.skipped:
             self.soft_seams["text"] = [0]
             text = f"skipped line {line}, which holds no numbers: {shown(cells)}."
-            self._note(text, warn=True)
-        self._notes.left_out(
+            self._request.note(text, warn=True)
+        self._request.notes.left_out(
             "line", "with too few cells", short, lambda line: self.place(0, [line])
         )
         for text in self.layout.notes:
-            self._note(text)
+            self._request.note(text)
         if any(column.guessed_mark for column in columns):
-            self._note("read commas as decimal marks.")
+            self._request.note("read commas as decimal marks.")
 
 
 class _Body:

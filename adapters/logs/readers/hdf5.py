@@ -9,7 +9,7 @@ import numpy as np
 from ..roles import is_time_name
 from ..table import Run, folded, words
 from .base import Request
-from .tree import Unusable, as_cells, as_object, as_structs, flattened, require_fit, require_numbers
+from .tree import Unusable, as_cells, as_object, as_structs, require_fit, require_numbers
 from .variables import as_runs
 
 _MAGIC = b"\x89HDF\r\n\x1a\n"
@@ -30,9 +30,7 @@ def runs(request: Request) -> list[Run]:
     h5py = request.library("h5py", "a MATLAB 7.3 file" if matlab else "an HDF5 file", "hdf5")
     with request.reading(), request.path.open("rb") as raw, h5py.File(raw, "r") as file:
         tree = _Walk(h5py, file, request).node(file, ())
-        sign = "." if matlab else "/"
-        variables = flattened(tree, stack=request.options.transpose is not None, sign=sign)
-    return as_runs(variables, request)
+    return as_runs(tree, request, "." if matlab else "/")
 
 
 class _Walk:

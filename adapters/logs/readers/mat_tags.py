@@ -11,9 +11,8 @@ import struct
 import zlib
 from collections.abc import Iterator
 
-from ddreach.limits import require_memory
-
 from ..table import require_room
+from .tree import require_numbers
 
 _MATRIX, _COMPRESSED = 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
@@ -28,7 +27,7 @@ def check_tags(content: memoryview, source: str) -> None:
     for kind, body in _elements(content[128:], order):
         if kind == _COMPRESSED:
             (size,) = struct.unpack_from(f"{order}I", zlib.decompressobj().decompress(body, 8), 4)
-            require_memory(size // 4, f"Reading {source}", "Save a part of the log.")
+            require_numbers(size // 4, source)
             unpacked = memoryview(zlib.decompressobj().decompress(body, size + 8))
             # Octave overstates the size of a short text. The parts are checked all the same.
             (kind,), body = struct.unpack_from(f"{order}I", unpacked), unpacked[8:]
@@ -66,7 +65,7 @@ def _check_array(content: memoryview, order: str, source: str, depth: int) -> No
         _require(len(shape) >= 2 and min(shape) >= 0)
         require_room(max(shape), 1, source)
         count = math.prod(shape)
-        require_memory(count * (family != _SPARSE), f"Reading {source}", "Save a part of the log.")
+        require_numbers(0 if family == _SPARSE else count, source)
     if family in (_STRUCT, _OBJECT):
         plain = 5 + (family == _OBJECT)
         (name_length,) = struct.unpack(f"{order}i", parts[plain - 2][1])

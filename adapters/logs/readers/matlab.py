@@ -9,7 +9,7 @@ import numpy as np
 from ..table import Run
 from .base import Request
 from .mat_tags import check_tags
-from .tree import OPAQUE, as_cells, as_object, flattened, require_fit, require_numbers
+from .tree import OPAQUE, as_cells, as_object, require_fit, require_numbers
 from .variables import as_runs
 
 
@@ -35,7 +35,7 @@ def runs(request: Request) -> list[Run]:
                 name = _text(value.flat[0][0])  # SciPy leaves the name inside the object
             if not name.startswith("__"):
                 tree[name] = _node(value)
-    return as_runs(flattened(tree, stack=request.options.transpose is not None), request)
+    return as_runs(tree, request)
 
 
 def _node(value: Any) -> Any:

@@ -32,8 +32,6 @@ def runs(request: Request) -> list[Run]:
             for number, group in enumerate(mdf.groups)
             if group.channel_group.cycles_nr and group.channels
         ]
-    if not tables:
-        raise DDReachError(f"{request.source} holds no channel with values. Check the file.")
     return [tables]
 
 

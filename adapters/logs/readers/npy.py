@@ -10,7 +10,7 @@ import numpy as np
 
 from ..table import Run
 from .base import Request
-from .tree import Unusable, flattened, require_fit, require_numbers
+from .tree import Unusable, require_fit, require_numbers
 from .variables import as_runs
 
 _PICKLED = Unusable("holds Python objects, which are never unpickled. Save arrays of numbers")
@@ -33,7 +33,7 @@ def runs(request: Request) -> list[Run]:
                 with archive.open(part) as member:
                     array = _array(member, part.file_size, request.source)
                 tree[part.filename.removesuffix(".npy")] = array
-    return as_runs(flattened(tree), request)
+    return as_runs(tree, request)
 
 
 def _array(file: IO[bytes], size: int, source: str) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 from ..table import Run
 from .base import Request
 from .decoding import text_blocks
-from .tree import Unusable, as_cells, as_structs, flattened, require_fit, require_numbers
+from .tree import Unusable, as_cells, as_structs, require_fit, require_numbers
 from .variables import as_runs
 
 _START = re.compile(r"^[#%] name: (.*)\n[#%] type: (?:global )?(.*)\n", re.MULTILINE)
@@ -39,8 +39,7 @@ def runs(request: Request) -> list[Run]:
             name, tree[name] = _next(pile, request.source)
         if len(tree) == 1 and getattr(tree[name], "ndim", 0) == 2 and _by_number(request):
             tree = {"": tree[name]}  # as in any other text, such columns have no names
-        variables = flattened(tree, stack=request.options.transpose is not None)
-    return as_runs(variables, request)
+    return as_runs(tree, request)
 
 
 def _by_number(request: Request) -> bool:

@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ddreach import DDReachError
-
 from ..roles import is_time_name
 from ..table import Run, Table, require_room
 from .base import Request
@@ -38,8 +36,6 @@ def runs(request: Request) -> list[Run]:
             together[channel.group_name, len(channel), axis].append(channel)
         if file.file_status.incomplete_final_segment:
             request.note("is cut short. What it holds was read.", warn=True)
-    if not channels:
-        raise DDReachError(f"{request.source} holds no channel with values. Check the file.")
     groups = [group for group, _, _ in together]
     return [
         [

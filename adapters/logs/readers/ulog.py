@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections import defaultdict
 from typing import Any
 
-from ddreach import DDReachError
-
 from ..table import Run, Table
 from .base import Request
 from .tree import require_numbers
@@ -24,8 +22,6 @@ def runs(request: Request) -> list[Run]:
         tables = [_table(topic, request.source) for topic in log.data_list]
     if log.file_corruption:
         request.note("is damaged in places, which were skipped.", warn=True)
-    if not tables:
-        raise DDReachError(f"{request.source} holds no logged topic. Check the file.")
     return [tables]
 
 

@@ -14,17 +14,19 @@ import numpy as np
 from ddreach import DDReachError
 from ddreach.limits import require_at_most
 
-from ..files import natural
+from ..files import natural, unreadable
 from ..notes import Notes, quoted, some
 from ..roles import is_time_name
 from ..table import MAX_COLUMNS, Run, Table, matching, words
 from .base import Request
-from .tree import Scope, Unusable, Variables, as_one
+from .tree import Scope, Unusable, Variables, as_one, flattened
 
 
-def as_runs(variables: Variables, request: Request) -> list[Run]:
+def as_runs(tree: dict[str, Any], request: Request, sign: str = ".") -> list[Run]:
     """Numbers choose columns of one leading variable. Others join it by name."""
     source, chosen = request.source, request.options.variable
+    with unreadable(source):
+        variables = flattened(tree, stack=request.options.transpose is not None, sign=sign)
     if chosen and "*" in chosen:
         variables, chosen = _stacked(variables, chosen, source), None
     usable, scopes = {}, {}
