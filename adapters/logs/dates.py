@@ -154,7 +154,8 @@ class Stamps:
                     digits = cells[:, place] - np.uint8(ord("0"))
                     if digits.max() > 9 or end - start > 15:
                         return None
-                    count[:] = 10 * count + digits
+                    count *= 10
+                    count += digits
                     cells[:, place] = ord("0")
             starts = np.unique(np.append(0, np.flatnonzero(cells[1:] != cells[:-1]) // length + 1))
             if any(_spans(cell) != spans for cell in cells[starts]):

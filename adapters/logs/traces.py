@@ -31,17 +31,18 @@ class Trace:
     def __init__(
         self, signal: Signal, rows: Indices, step: float, seams: Indices, period: float, held: bool
     ) -> None:
-        stream, values = signal.stream, signal.column.values()
-        rows = rows[~np.isnan(values[rows])]
-        times = times_of(stream)[rows]
+        values = _at(signal.column.values(), rows)
+        if (missing := np.isnan(values)).any():
+            rows, values = rows[~missing], values[~missing]
+        times = _at(times_of(signal.stream), rows)
         self.twins = rows[:0]
         if not held and len(repeats := np.flatnonzero(times[1:] == times[:-1])):
             # Of two different states with one time, either may be the one that belongs to the run.
-            repeats = repeats[values[rows[repeats]] != values[rows[repeats + 1]]]
+            repeats = repeats[values[repeats] != values[repeats + 1]]
             kept = ~np.isin(times, times[repeats])
-            self.twins, rows, times = rows[~kept], rows[kept], times[kept]
+            self.twins, rows, times, values = rows[~kept], rows[kept], times[kept], values[kept]
         self.signal, self.step = signal, step
-        self.rows, self.times, self.values = rows, times, values[rows]
+        self.rows, self.times, self.values = rows, times, values
         broken = crossing(np.append(seams, self.twins), rows[:-1], rows[1:])
         gaps = _gaps(np.diff(times), step, period) & ~broken
         self.gaps = rows[1:][gaps]
@@ -103,6 +104,11 @@ class Trace:
             whole += values[last] * (end - times[last]) - values[first] * (start - times[first])
             means[moves] = whole / (end - start)
         return means, moves
+
+
+def _at(column: Array, rows: Indices) -> Array:
+    """Take the rows of one run, which rise, and save the copy if they are all there are."""
+    return column if len(rows) == len(column) else column[rows]
 
 
 def _gaps(steps: Array, step: float, period: float) -> Mask:
@@ -200,8 +206,7 @@ def _parts(stream: Stream) -> dict[float, list[Indices]]:
     starts = np.flatnonzero(np.diff(labels, prepend=-1))
     for label, run in zip(labels[starts], np.split(rows, starts)[1:], strict=True):
         # Rows from several sources may be a little out of order, while each source is in order.
-        restarts = any((np.diff(times[run[own[run]]]) < 0).any() for own in present)
-        parts[label] = (
-            np.split(run, np.flatnonzero(np.diff(times[run]) < 0) + 1) if restarts else [run]
-        )
+        back = np.flatnonzero(np.diff(times[run]) < 0) + 1
+        restarts = len(back) and any((np.diff(times[run[own[run]]]) < 0).any() for own in present)
+        parts[label] = np.split(run, back) if restarts else [run]
     return parts

@@ -79,7 +79,7 @@ def text_blocks(request: Request, encoding: str | None = None) -> Generator[str,
     rest, size = "", _SMALL
     # Bytes that cannot be decoded stay distinct, and can never pass for digits.
     with request.path.open(
-        encoding=encoding or find_encoding(request), errors="backslashreplace", newline=""
+        encoding=encoding or find_encoding(request), errors="backslashreplace", newline="\n"
     ) as file:
         while piece := file.read(max(size, len(rest))):
             text = rest + piece.replace("\ufeff", "")

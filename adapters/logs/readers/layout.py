@@ -66,8 +66,10 @@ def as_cut(cells: list[str]) -> list[list[str]]:
 
 def trimmed(cells: Sequence[str]) -> list[str]:
     """Return the cells without outer blanks, and without the empty ones at the end."""
-    end = max((index + 1 for index, cell in enumerate(cells) if cell.strip()), default=0)
-    return [cell.strip() for cell in cells[:end]]
+    stripped = [cell.strip() for cell in cells]
+    while stripped and not stripped[-1]:
+        stripped.pop()
+    return stripped
 
 
 def find_layout(
