@@ -42,6 +42,9 @@ NOISE_RANK = 1e-9
 # The accuracy asked of HiGHS and of the interior-point method, on normalised rows.
 SOLVER = 1e-10
 
+# Two sampling periods that differ by less than this share are the same.
+SAME_PERIOD = 0.05
+
 
 def rounding(terms: int) -> float:
     """Return twice the relative error bound of a dot product of ``terms`` rounded numbers."""

@@ -7,12 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import ddreach as dd
+from ddreach.tolerances import SAME_PERIOD
 
 from ..logs import find_files, read_log
 from .table import Table
-
-# Two logs have the same period if theirs differ by less than this share.
-_SAME_PERIOD = 0.05
 
 
 class Source:
@@ -37,7 +35,7 @@ class Source:
         if (other.state_dim, other.input_dim) != (self.data.state_dim, self.data.input_dim):
             raise dd.DDReachError("This log must have as many states and inputs as that of [data].")
         periods = self.data.period, other.period
-        if periods[0] and periods[1] and abs(periods[1] / periods[0] - 1) > _SAME_PERIOD:
+        if periods[0] and periods[1] and abs(periods[1] / periods[0] - 1) > SAME_PERIOD:
             raise dd.DDReachError(
                 f"This log has a period of {periods[1]:.4g}, and that of [data] {periods[0]:.4g}. "
                 "Set `period` in [data] to put both on one grid."

@@ -10,6 +10,7 @@ from .base import (
     joined,
     require_enclosure,
     require_moderate,
+    require_signals,
     successors,
 )
 from .calibrated import CalibratedModel, Rollout, fit_calibrated, hidden_state
@@ -45,5 +46,6 @@ __all__ = [
     "known_linear",
     "require_enclosure",
     "require_moderate",
+    "require_signals",
     "successors",
 ]

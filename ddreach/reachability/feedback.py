@@ -13,14 +13,11 @@ from ..errors import DDReachError
 from ..models import Model, require_moderate
 from ..sets import Zonotope, box, unchecked, weakest
 from ..text import listed, plural
-from ..tolerances import TINY, rounding
+from ..tolerances import SAME_PERIOD, TINY, rounding
 from ..trajectories import as_names
 from . import laws
 from .controller import Controller
 from .response import Response, response
-
-# A controller's period may differ from the log's by this share, as a logger's clock does.
-_SAME_PERIOD = 0.05
 
 
 class Action(NamedTuple):
@@ -262,7 +259,7 @@ def _warnings(controller: Controller, model: Model) -> list[str]:
             "it reads the same sensors, give it `sensor_noise`."
         )
     own, logged = controller.law.period, getattr(model, "period", None)
-    if own and logged and not math.isclose(own, logged, rel_tol=_SAME_PERIOD):
+    if own and logged and not math.isclose(own, logged, rel_tol=SAME_PERIOD):
         warnings.append(
             f"The controller's period is {own:g}, and the log's {logged:g}. It is taken to run "
             "once for each logged step. Unless only their units differ, resample one of them."

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array, Indices, KeepsFrozen, Mask, as_count, frozen, positive
 from ..errors import DDReachError, SetOverflowError
-from ..models import CalibratedModel, Model, as_model
+from ..models import CalibratedModel, Model, as_model, require_signals
 from ..progress import counted, display
 from ..sets import Zonotope
 from ..text import listed, plural
@@ -95,7 +95,7 @@ def validate(
         )
     if isinstance(model, CalibratedModel):
         model.require_horizon(steps)
-        model.require_signals(data, "other_data")
+        require_signals(model, data, "other_data")
         starts = _starts(data, model.memory, steps, max_windows)
         return judge_tubes(model, data, starts, *model.bounds_on(data, starts, steps))
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..arrays import as_array, as_count, as_number, shape_error
 from ..errors import DDReachError, SetOverflowError
 from ..limits import MAX_STEPS, require_at_most, require_memory
-from ..models import CalibratedModel, Model, as_input, as_model
+from ..models import CalibratedModel, Model, as_input, as_model, require_signals
 from ..progress import counted
 from ..sets import Zonotope, as_zonotope
 from ..trajectories import Trajectories
@@ -93,10 +93,11 @@ def as_order(max_order: Any) -> float:
 
 def last_state(model: Model, history: Trajectories) -> Zonotope:
     """Return the true states that the last sample of a history allows."""
+    require_signals(model, history, "initial")
     errors = getattr(model, "measurement_noise", None)
     unbounded = history.provenance.interpolated and errors is None
     logged = Zonotope(history.x_next[-1], basis="empirical" if unbounded else "guaranteed")
-    return logged if errors is None else as_zonotope(logged, "initial", errors.dim) - errors
+    return logged if errors is None else logged - errors
 
 
 def as_steps(steps: Any) -> int | float:

@@ -138,3 +138,13 @@ def test_sets_print_their_bounds_outwards_and_escape_names():
 def test_bad_arguments(arguments, message):
     with pytest.raises(dd.DDReachError, match=message):
         dd.reach(dd.known_linear([[1]], [[1]], box(0, 1)), *arguments)
+
+
+def test_a_history_must_be_of_the_same_signals_and_period():
+    x = np.random.default_rng(0).normal(size=(30, 2))
+    data = dd.Trajectories(x, state_names=["a", "b"], period=2)
+    model = dd.fit_linear(data, dd.Zonotope([0, 0], 9 * np.eye(2)))
+    assert (dd.reach(model, data[:5], None, 1)[0].center == x[5]).all()
+    for labels, message in (({"state_names": ["b", "a"]}, "order a, b"), ({"period": 1}, "period")):
+        with pytest.raises(dd.DDReachError, match=message):
+            dd.reach(model, dd.Trajectories(x, **labels), None, 1)

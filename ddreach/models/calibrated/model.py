@@ -14,7 +14,7 @@ from ...limits import blocks
 from ...sets import Zonotope
 from ...text import bulleted, plural
 from ...trajectories import Trajectories
-from ..base import Model
+from ..base import Model, require_signals
 from .samples import Samples, Units
 from .tube import Tube
 
@@ -158,20 +158,9 @@ class CalibratedModel(Model):
                 f"about later ones. Use no more, or {way}."
             )
 
-    def require_signals(self, data: Trajectories, name: str) -> None:
-        """Refuse data whose signals are not the model's. Names that were never given match all."""
-        if (data.state_dim, data.input_dim) != (self.state_dim, self.input_dim):
-            raise DDReachError(
-                f"`{name}` must have the model's {plural(self.state_dim, 'state')} and "
-                f"{plural(self.input_dim, 'input')}, not {data.state_dim} and {data.input_dim}."
-            )
-        own, given = ((*each.state_names, *each.input_names) for each in (self, data))
-        if own != given and sorted(own) == sorted(given):
-            raise DDReachError(f"`{name}` must have its columns in the order {', '.join(own)}.")
-
     def past_of(self, history: Trajectories) -> Array:
         """Return the last ``memory + 1`` samples of a history, without units."""
-        self.require_signals(history, "initial")
+        require_signals(self, history, "initial")
         if (length := history.run_lengths[-1]) < self.memory:
             raise DDReachError(
                 f"The model has a memory of {plural(self.memory, 'transition')}, and the last run "
