@@ -120,8 +120,8 @@ def as_one(runs: list[Variables]) -> Variables:
     return variables
 
 
-def _label(struct: dict[str, Any]) -> str:
-    texts = (value for field, value in struct.items() if field.lower() in _LABELS)
+def _label(struct: dict[str, Any], fields: Sequence[str] = _LABELS) -> str:
+    texts = (value for field, value in struct.items() if field.lower() in fields)
     return next((text.strip(" <>") for text in texts if isinstance(text, str)), "")
 
 
@@ -135,7 +135,7 @@ def _labels(structs: list[Any], word: str) -> list[str]:
 
 
 def _content(structs: list[Any]) -> str | None:
-    """Return the field of the samples, if each struct is a name with one series and no more."""
+    """Return the field of the samples, if each struct is one series with its name or unit."""
     if len(structs) < 2 or not all(isinstance(struct, dict) for struct in structs):
         return None
     series = {
@@ -144,7 +144,8 @@ def _content(structs: list[Any]) -> str | None:
         for field, value in struct.items()
         if isinstance(value, np.ndarray) and value.size > 2 and field.lower() not in _CLOCKS
     }
-    if len(series) != 1 or len({_label(struct) for struct in structs}) < 2:
+    titles = {(_label(struct), _label(struct, ("unit", "units"))) for struct in structs}
+    if len(series) != 1 or len(titles) < 2:
         return None
     (field,) = series
     return field if field.lower() in _CONTENTS and all(field in s for s in structs) else None

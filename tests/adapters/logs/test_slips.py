@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from ddreach_adapters.logs.readers import hdf5
-from support.logs import lines, read, refused, save
+from support.logs import lines, mat, read, refused, save
 
 FRAME = pd.DataFrame({"T": 20 * 1.02 ** np.arange(60)})
 
@@ -145,3 +145,11 @@ def test_a_temperature_or_a_date_is_no_second_column_of_times(tmp_path):
     read(save(tmp_path, ["Time,x,date,u", *rows]), "x", "u", "Time")
     rows = [f"{k},{k * k},{20 + k % 3},{k % 2}" for k in range(9)]
     read(save(tmp_path, ["t,t1,t2,u", *rows]), "t1", "u", "t")
+
+
+def test_series_in_different_units_are_no_runs(tmp_path):
+    series = [(np.arange(9.0) % 4, "K"), (np.arange(9.0) % 3, "bar")]
+    log = mat(tmp_path, Y=np.array(series, dtype=[("Data", object), ("Unit", object)]))
+    refused("Choose them by name", log, "Y.Data", None)
+    data = read(log, "Y.signal(1)", "Y.signal(2)")
+    assert (data.x[:, 0].tolist(), data.u[4, 0]) == ([0, 1, 2, 3] * 2, 1)
