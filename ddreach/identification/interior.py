@@ -169,19 +169,21 @@ def round_center(A: Array, b: Array, x: Array, rounds: int) -> Center:
     """
     count, size = A.shape
     weights, frame = np.full(count, 1 / count), np.eye(size)
+    framed = A  # stays A @ frame
     for _ in range(rounds):
         for _ in range(_MAX_NEWTON_STEPS):
             # Updating the frame step by step keeps each Cholesky factorisation well conditioned.
-            normals = A @ frame / (b - A @ x)[:, None]
-            gram = (normals.T * weights) @ normals
+            slack = b - A @ x
+            weighted = framed * (np.sqrt(weights) / slack)[:, None]
+            gram = weighted.T @ weighted  # in this form NumPy computes only one triangle
             gram.flat[:: size + 1] += _CENTER_RIDGE * gram.trace()
             update = np.linalg.inv(np.linalg.cholesky(gram)).T
-            frame, normals = frame @ update, normals @ update
-            step = -weights @ normals
-            used = normals @ step
+            frame, framed = frame @ update, framed @ update
+            step = -(weights / slack) @ framed
+            used = framed @ step / slack
             x = x + frame @ step * (_LONGEST_STEP / max(used.max(), _LONGEST_STEP))
             if np.abs(used).max() < _SHORT_STEP:
                 break
-        weights = weights * np.einsum("ij,ij->i", normals, normals)
+        weights = weights * np.einsum("ij,ij->i", framed, framed) / slack**2
         weights = (1 - _EVEN_SHARE) * weights / weights.sum() + _EVEN_SHARE / count
     return Center(x, frame, weights)
