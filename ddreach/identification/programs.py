@@ -6,6 +6,7 @@ steps on those finish, for all directions at once. HiGHS takes tens of times as 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -67,15 +68,20 @@ class Programs:
     def _descend(self, costs: Array, steps: int) -> tuple[Array, Array]:
         """Trade each cost against squared violations. Return ``normals @ u``, and multipliers."""
         count, size = self._normals.shape
-        weight = _PULL * np.sqrt(size)
-        point = ahead = _START * np.sqrt(count) * costs
+        weight = _PULL * math.sqrt(size)
+        # Single precision halves the time. All numbers are near 1, and `_bounds` trusts none.
+        normals, columns, costs = (
+            part.astype(np.float32) for part in (self._normals, self._columns, costs)
+        )
+        point = ahead = _START * math.sqrt(count) * costs
         pull = weight * costs
         for _ in range(steps):
-            heights = ahead @ self._columns
-            violations = np.maximum(heights - 1, 0)
-            moved = ahead + _STEP * (pull - violations @ self._normals)
+            heights = ahead @ columns
+            violations = np.maximum(heights, 1)
+            violations -= 1
+            moved = ahead + _STEP * (pull - violations @ normals)
             point, ahead = moved, moved + _MOMENTUM * (moved - point)
-        return heights, violations / weight
+        return heights.astype(float), violations.astype(float) / weight
 
     def _bounds(self, directions: Array, units: Array, costs: Array, duals: Array) -> Array:
         """Return the bounds that the multipliers prove.
