@@ -6,10 +6,11 @@ Each has the form ``A x - b <= level``, where level 1 is the stated noise bound.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from functools import cache
 
 import numpy as np
 
-from ..arrays import Array, Indices, largest
+from ..arrays import Array, Indices, frozen, largest
 from ..lp import LinearProgram
 from ..sets import Gauge, faces
 from ..tolerances import SOLVER
@@ -76,12 +77,18 @@ def _chosen(white: Array, violated: Indices, depths: Array, count: int) -> Indic
     chosen = largest(depths, count)
     if len(depths) <= count:
         return chosen
-    rng, ranked = np.random.default_rng(0), chosen[np.argsort(-depths[chosen], kind="stable")]
-    keys = rng.normal(size=len(white)) @ white[:, violated[ranked]]
-    unlike = ranked[np.unique(np.round(keys * count), return_index=True)[1]]
-    if len(unlike) > _ALIKE * count:
+    keys = np.round(count * (_random_direction(len(white)) @ white.take(violated[chosen], axis=1)))
+    if len(set(keys.tolist())) > _ALIKE * count:
         return chosen
-    return np.union1d(unlike, rng.integers(len(depths), size=count))
+    ranking = np.argsort(-depths[chosen], kind="stable")
+    unlike = chosen[ranking[np.unique(keys[ranking], return_index=True)[1]]]
+    return np.union1d(unlike, np.random.default_rng(0).integers(len(depths), size=count))
+
+
+@cache
+def _random_direction(size: int) -> Array:
+    """It is kept, since seeding a generator takes longer than choosing the cuts of a short log."""
+    return frozen(np.random.default_rng(0).normal(size=size))
 
 
 class RowConstraints(Constraints):
