@@ -20,7 +20,7 @@ Seed = np.random.Generator | int | None
 
 
 def frozen(array: Array) -> Array:
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array
 
 

@@ -25,6 +25,8 @@ _ALWAYS_FITS = 2**26
 def blocks(count: int, width: int, least: int = 16) -> list[slice]:
     """Split ``count`` rows of ``width`` numbers into slices that bound the memory of a loop."""
     size = max(BLOCK // max(width, 1), least)
+    if 0 < count <= size:
+        return [slice(0, count)]
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 

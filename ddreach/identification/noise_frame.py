@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from ..arrays import Array, positive
@@ -46,13 +48,18 @@ class NoiseFrame:
         if self.exact:
             self.basis[:, :count] = self.generators
             self.widths = (np.arange(n) < count).astype(float)
-        # A state's part along each direction of the noise, with no state preferred.
-        self.along = np.zeros((n, n))
-        self.along[: self.rank] = np.linalg.pinv(basis[:, : self.rank]) / scale
+        self._directions, self._scale = basis[:, : self.rank], scale
         # The rounding of the change of basis, there and back.
         self.error = rounding(n + count) * np.abs(inverse) @ (np.abs(basis) @ self.widths)
         # `inv` is accurate as a right inverse only, so what it misses on the left is measured.
         self.error += np.maximum(reaches - self.widths, 0)
+
+    @cached_property
+    def along(self) -> Array:
+        """A state's part along each direction of the noise, with no state preferred."""
+        along = np.zeros_like(self.inverse)
+        along[: self.rank] = np.linalg.pinv(self._directions) / self._scale
+        return along
 
     def _log_volume(self, basis: Array, scaled: Array) -> float:
         widths = np.abs(np.linalg.solve(basis, scaled)).sum(axis=1)[: self.rank]

@@ -141,7 +141,7 @@ def successors(model: Model, joint: Zonotope) -> tuple[Zonotope, Array, Enclosur
         added = added_generators(parts)
         magnitude = np.abs(parts.slope) @ size + np.abs(parts.center) + np.abs(added).sum(axis=1)
         errors = parts.rounding + rounding(joint.dim + _OTHER_ROUNDINGS) * magnitude
-        errors += TINY * (magnitude > 0)
+        errors += TINY * np.sign(magnitude)
         require_moderate(errors + magnitude)
     generators = np.concatenate([parts.slope @ joint.generators, added], axis=1)
     basis = weakest(model.basis, joint.basis, parts.basis)

@@ -274,7 +274,7 @@ class FittedLinearModel(FittedModel, LinearModel):
         features, labels = linear_features(data, self._offset)
         shift = np.zeros(data.state_dim) if noise is None else noise.center
         bias = logged_error(self._bias)
-        carried = np.pad(bias, (0, len(labels) - len(bias))), bias + logged_error(shift)
+        carried = np.append(bias, np.zeros(len(labels) - len(bias))), bias + logged_error(shift)
         return Regression(features, successors(data, shift), labels, carried)
 
     def _consistent(self, data: Trajectories, noise: Zonotope) -> ConsistentModels:

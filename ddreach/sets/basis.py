@@ -16,4 +16,4 @@ def as_basis(value: Any) -> Basis:
 
 
 def weakest(*bases: Basis) -> Basis:
-    return "guaranteed" if all(basis == "guaranteed" for basis in bases) else "empirical"
+    return "guaranteed" if bases.count("guaranteed") == len(bases) else "empirical"
