@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 TUBE, LOGGED, MISSED = "#2c6fad", "#222222", "#c0392b"
+_TESTED = "#7d8a2e"
 
 # A longer log is drawn by the extremes of this many stretches, so that no spike is lost.
 _STRETCHES = 3000
@@ -51,7 +52,7 @@ def draw_windows(ax: Axes, result: dd.Validation, state: int, name: str) -> None
         lower, upper = window.lower[:, state], window.upper[:, state]
         edges = np.repeat(at, 2) + np.tile([-0.5, 0.5], len(at))
         ends = np.repeat(lower, 2), np.repeat(upper, 2)
-        ax.fill_between(edges, *ends, color=TUBE, alpha=0.25, linewidth=0, label="predicted")
+        ax.fill_between(edges, *ends, color=_TESTED, alpha=0.3, linewidth=0, label="held-out sets")
         ax.plot(at, values, ".-", color=LOGGED, linewidth=1, markersize=2, label="held-out log")
         if (out := (values < lower) | (values > upper)).any():
             ax.plot(at[out], values[out], "x", color=MISSED, markersize=5, label="outside")
