@@ -26,6 +26,7 @@ _MAX_REFITS = 5
 # Tuning: beyond this many equations, the search for the errors of the log takes too long.
 _MAX_EQUATIONS = 3000
 _DENOISING_ROUNDS = 8
+_MAX_MULTIPLE = 1e3
 
 
 def recentered(data: Trajectories, bias: Array) -> Trajectories:
@@ -142,24 +143,26 @@ def denoised(
     for _ in range(_DENOISING_ROUNDS):
         true = features.copy()
         true[:n] -= errors @ factors[before].T
+        right = (((data.x_next - noise.center).T - theta @ features) / scale).T.ravel()
         equations = sparse.hstack([
             sparse.kron((whiten @ true).T, sparse.identity(n)),
             sparse.kron(pick[before + 1], errors / scale)
             - sparse.kron(pick[before], theta[:, :n] @ errors / scale),
             sparse.kron(sparse.identity(count), noise.generators / scale),
-            sparse.csr_matrix((count * n, 1)),
+            sparse.csr_matrix(right[:, None]),
         ]).tocsr()  # fmt: skip
-        right = (((data.x_next - noise.center).T - theta @ features) / scale).T.ravel()
-        program = LinearProgram.free(equations.shape[1])
-        program.add_rows(equations, right, right)
-        bounded = sparse.identity(equations.shape[1], format="csr")[theta.size : -1]
-        level = sparse.identity(equations.shape[1], format="csr")[[-1] * bounded.shape[0]]
-        program.add_rows(sparse.vstack([bounded - level, -bounded - level]).tocsr(), -np.inf, 0.0)
-        if (solution := program.minimize_last()) is None:
+        # The largest multiple of the residuals that factors within ±1 explain. Minimising the
+        # largest factor is the same, but takes two more rows for each.
+        upper = np.ones(equations.shape[1])
+        upper[: theta.size] = np.inf
+        program = LinearProgram(np.append(-upper[:-1], -_MAX_MULTIPLE), upper)
+        program.add_rows(equations, 0.0, 0.0)
+        if (solution := program.minimize_last()) is None or not solution.x[-1] < 0:
             return None
-        change = solution.x[: theta.size].reshape(-1, n).T
+        found = solution.x / -solution.x[-1]
+        change = found[: theta.size].reshape(-1, n).T
         theta = theta + scale * change @ whiten
-        factors = solution.x[theta.size :][: samples * q].reshape(samples, q)
+        factors = found[theta.size :][: samples * q].reshape(samples, q)
         if np.abs(change).max() < LOGGED:
             break
     error = np.clip(factors, -1, 1) @ errors.T
