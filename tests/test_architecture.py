@@ -75,7 +75,12 @@ def test_no_module_uses_the_private_names_of_another():
 
 
 @pytest.mark.parametrize(
-    "package", ["ddreach", "ddreach_adapters.cli.commands", "ddreach_adapters.public"]
+    "package",
+    ["ddreach", "ddreach_adapters.public"]
+    + [
+        f"ddreach_adapters.cli.{name}"
+        for name in ("commands", "inspect", "validate", "safe_starts")
+    ],
 )
 def test_importing_loads_no_heavy_library(package):
     script = f"import sys, {package}; print(*sys.modules)"
