@@ -39,7 +39,7 @@ def add_time_axis(ax: Axes, sets: dd.ReachSets) -> None:
     period = sets.model.period if isinstance(sets.model, CalibratedModel | FittedModel) else None
     if period and not ax.child_axes:
         both_ways: Any = (lambda step: step * period, lambda time: time / period)
-        top = ax.secondary_xaxis("top", both_ways)
+        top = ax.secondary_xaxis("top", functions=both_ways)
         top.set_xlabel("time, in the unit of the log", fontsize="small")
 
 
