@@ -64,16 +64,22 @@ def python_names():
     return {name: arguments(value) if callable(value) else None for name, value in found.items()}
 
 
-def flags():
-    """Map each flag and positional argument of each command to its number of values."""
+def parsers(*words):
+    """Return the command's parser for these words, and that of each subcommand."""
     with (
         mock.patch.object(argparse.ArgumentParser, "parse_known_args", autospec=True) as parse,
         contextlib.suppress(SystemExit),
     ):
         parse.side_effect = SystemExit
-        main([])
+        main(list(words))
     top = parse.call_args.args[0]
-    commands = next(action.choices for action in top._actions if action.dest == "command")
+    return top, next(action.choices for action in top._actions if action.dest == "command")
+
+
+def flags():
+    """Map each flag and positional argument of each command to its number of values."""
+    top, names = parsers()
+    commands = {name: parsers(name)[1][name] for name in names}
     return {
         f"{command} {flag}": action.nargs
         for command, parser in {"ddreach": top, **commands}.items()
