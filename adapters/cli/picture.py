@@ -77,7 +77,8 @@ def render(
     title = "Reach sets" if report is None else f"Verdict: {report.verdict}"
     if sets.proof is not None and not cut:
         cut = f". {sets.proof.claim()}"
-    warned = ", with a warning" if sets.warnings else ""
+    short = validation is not None and not validation.passed
+    warned = ", with a warning" if sets.warnings or short else ""
     figure.suptitle(f"{title} ({sets.basis if report is None else report.basis}){warned}{cut}")
     return _saved(figure, path)
 

@@ -288,3 +288,11 @@ def test_the_json_can_be_traced_to_the_version_and_the_files(tmp_path, capsys, c
         {"path": str(file), "sha256": hashlib.sha256(file.read_bytes()).hexdigest()}
         for file in (path, tmp_path / "log.csv")
     ]
+
+
+@pytest.mark.parametrize(("late_noise", "warned"), [(0.09, False), (0.13, True)])
+def test_the_title_of_the_picture_owns_up_to_short_coverage(tmp_path, capsys, late_noise, warned):
+    path = write_problem(tmp_path, (NOISE, '"estimate"'), late_noise=late_noise)
+    report = run(capsys, "verify", path, "--json", "--plot", tmp_path / "a.svg").json
+    assert [warning[:17] for warning in report["warnings"]] == ["Coverage is short"] * warned
+    assert ("with a warning" in (tmp_path / "a.svg").read_text(encoding="utf-8")) == warned
