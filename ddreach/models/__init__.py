@@ -2,12 +2,13 @@
 
 from . import conformal, held_out, narx
 from .base import Model, as_input, joined, require_moderate, successors
+from .calibrated import fit_calibrated
 from .conformal import CalibratedModel
 from .dynamics import Dynamics, as_dynamics
 from .fitted import FittedModel, bounds_interpolation
 from .linear import FittedLinearModel, KnownLinearModel, fit_linear, known_linear
 from .lipschitz import LipschitzModel, fit_lipschitz
-from .narx import fit_calibrated, hidden_state
+from .narx import hidden_state
 from .parts import FITTED_PARTS, IMPORTED_AT
 from .polynomial import PolynomialModel, fit_polynomial
 from .propagator import Departure, Drive, Propagator, require_room

@@ -4,9 +4,12 @@ docs/proofs/calibration.md has the method. All numbers in this folder are tuning
 proof, except in ``guarantee``, the scores that it is given, and the bounds of ``affine_tube``.
 """
 
+from .assembly import Tubes, assembled_model
 from .calibration import Calibration
 from .covered import Covered, Histories
-from .model import CalibratedModel, Findings, Trial
+from .findings import Findings
+from .model import CalibratedModel, Trial
 from .predictor import without_past
+from .preparation import PreparedLog
 from .samples import Units
 from .tube import Growth, Spread, Tube

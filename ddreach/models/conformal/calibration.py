@@ -13,7 +13,8 @@ from .covered import Covered, Histories
 from .folds import Folds
 from .model import Trial
 from .predictor import Predictor, without_past
-from .samples import Samples, Units, evenly, independent_windows
+from .preparation import PreparedLog
+from .samples import Samples, evenly, independent_windows
 from .tube import DIVERGED, Forecast, Spread, Tube, covering_factor, fit_spread, forecast, scores
 
 # Held-out windows for the size of a tube: fewer for a long horizon or many signals.
@@ -31,12 +32,11 @@ _MARGIN_FOR_REPEATS = 1.65
 
 
 class Calibration:
-    def __init__(self, folds: Folds, coverage: float, repeats: bool, distinct: float) -> None:
-        """``distinct`` is the share of the transitions that are no copies."""
-        self._distinct = distinct
-        self._margin = _MARGIN_FOR_REPEATS if repeats else _MARGIN
+    def __init__(self, log: PreparedLog) -> None:
+        self.log, self.covered = log, Covered.of(log.samples)
+        self.folds = folds = Folds(log.samples, log.memory, log.steps)
+        self._margin = _MARGIN_FOR_REPEATS if log.repeats else _MARGIN
         self.repeats_widening = self._margin / _MARGIN
-        self._folds, self._coverage, self.covered = folds, coverage, Covered.of(folds.samples)
         affordable = _NUMBERS // (folds.steps * folds.samples.width)
         self._count = int(np.clip(affordable, _FEWEST_WINDOWS, _MOST_WINDOWS))
         # Each fold's windows stray from what its own fit saw.
@@ -57,9 +57,12 @@ class Calibration:
             spread = self._sized(found, logged, limit, independent)
             yield Tube(final, spread, self.covered, histories, usual)
 
-    def trial(self, tube: Tube, by_fold: Sequence[Predictor], units: Units) -> Trial | None:
-        """Calibrate anew on the first three quarters of the windows, and predict the others."""
-        samples, steps = self._folds.samples, self._folds.steps
+    def trial(self, tube: Tube, by_fold: Sequence[Predictor]) -> Trial | None:
+        """Calibrate anew on the first three quarters of the windows, and predict the others.
+
+        Their starts are rows of the samples.
+        """
+        steps = self.folds.steps
         starts, found, logged = self._held_out(by_fold, tube.predictor.memory, None)
         cut = np.quantile(starts, 0.75)
         early, late = starts + steps <= cut, np.flatnonzero(starts > cut)
@@ -70,14 +73,13 @@ class Calibration:
         independent = self.independent(tube.predictor.memory) * early.mean()
         before, after = (Forecast(*(array[rows] for array in found)) for rows in (early, late))
         spread = self._sized(before, logged[early], tube.spread.excursion_share.max(), independent)
-        transitions = starts[late] - samples.runs[starts[late]]
-        return Trial(transitions, *units.bounds(after.centers, spread.around(after)))
+        return Trial(starts[late], *self.log.units.bounds(after.centers, spread.around(after)))
 
     def _held_out(
         self, by_fold: Sequence[Predictor], memory: int, usual: Array | None
     ) -> tuple[Indices, Forecast, Array]:
         """Return windows' starts, their forecast without their fold, and their logged outputs."""
-        folds, samples, steps = self._folds, self._folds.samples, self._folds.steps
+        folds, samples, steps = self.folds, self.folds.samples, self.folds.steps
         starts, parts = folds.starts(memory if usual is None else 0, self._count), []
         for fold in counted(folds.count, "Calibrating"):
             windows = samples.windows(starts[fold], by_fold[fold].memory, steps)
@@ -90,18 +92,18 @@ class Calibration:
         return starts.ravel(), found, logged
 
     def _histories(self, memory: int, usual: Array | None, rows: Mask | None) -> Histories | None:
-        return Histories.of(self._folds.samples, memory, rows) if memory and usual is None else None
+        return Histories.of(self.folds.samples, memory, rows) if memory and usual is None else None
 
     def independent(self, memory: int) -> float:
-        samples = self._folds.samples
+        samples = self.folds.samples
         lengths = samples.after[samples.before == 0]
-        count = self._distinct * independent_windows(lengths, memory, self._folds.steps)
+        count = self.log.distinct * independent_windows(lengths, memory, self.folds.steps)
         return min(count, self._count)
 
     def _sized(self, found: Forecast, logged: Array, limit: float, independent: float) -> Spread:
         spread = fit_spread(found, logged, limit)
         needs = scores(spread, found, logged[:, 1:]).max(axis=1)
-        return spread.scaled(self._margin * covering_factor(needs, self._coverage, independent))
+        return spread.scaled(self._margin * covering_factor(needs, self.log.coverage, independent))
 
 
 def latest_start(lengths: Indices, steps: int) -> int | None:

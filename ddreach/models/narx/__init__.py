@@ -5,5 +5,5 @@ All numbers in this folder are tuning, and none carries a proof, except in ``rel
 
 from .basis import BasisFunctions
 from .ensemble import NarxEnsemble
-from .fit import fit_calibrated
+from .fit import narx_tubes
 from .hidden_state import hidden_state

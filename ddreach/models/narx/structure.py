@@ -1,4 +1,4 @@
-"""What can be told about a log before a fit: its delays, feedback and repeats."""
+"""A first guess at the delays of a log, from its one-step errors."""
 
 from __future__ import annotations
 
@@ -16,16 +16,6 @@ _INPUT_AGES = 3
 # Twice the logarithm of a likelihood ratio that chance hardly explains.
 _SIGNIFICANT = 12
 _CLEAR = 30
-
-# Outputs steer an input if they cut the typical error of predicting it from its own past this much.
-_STEERED = 0.3
-
-# An input whose own past foretells it better than this follows a schedule.
-_RESTLESS = 3e-4
-
-# The inputs repeat if a shifted copy of them has this correlation, after it has been below 0.
-_REPEATED = 0.9
-_REPEAT_ROWS = 200_000
 
 # Errors below this share of a signal's range are rounding.
 _FLOOR = 1e-7
@@ -84,41 +74,3 @@ def find_delays(lagged: Lagged) -> tuple[int, ...]:
                 best = best[1:]
         ages[signal] = range(best[0], best[0] + _INPUT_AGES)
     return tuple(ages[signal][0] - 1 for signal in inputs)
-
-
-def under_feedback(samples: Samples, memory: int) -> bool:
-    """Tell whether the outputs foretell an input much better than the inputs' own past does."""
-    n, rows = samples.outputs, thinned(samples.starts(memory, 2), _ROWS)
-    memory = min(memory, len(rows) // (10 * samples.width))
-    if memory < 1:
-        return False
-    windows = samples.windows(rows, memory, 1)
-    own = np.column_stack([windows[:, :-1, n:].reshape(len(rows), -1), np.ones(len(rows))])
-    both = np.hstack([own, windows[:, -_INPUT_AGES:, :n].reshape(len(rows), -1)])
-    for inputs in windows[:, -1, n:].T:
-        alone = _typical_error(own, inputs)
-        if alone > _RESTLESS and _typical_error(both, inputs) < (1 - _STEERED) * alone:
-            return True
-    return False
-
-
-def repeats_itself(samples: Samples) -> bool:
-    """Tell whether the inputs run through one programme again and again, as a sine wave does."""
-    inputs = samples.values[:_REPEAT_ROWS, samples.outputs :]
-    inputs, count = inputs - inputs.mean(axis=0), len(inputs)
-    shifts = np.arange(1, int(0.55 * count))
-    spectrum = np.abs(np.fft.rfft(inputs, 2 * count, axis=0)) ** 2
-    products = np.fft.irfft(spectrum.sum(axis=1))[shifts]
-    energy = np.cumsum(np.sum(inputs**2, axis=1))
-    sizes = np.sqrt(energy[count - 1 - shifts] * (energy[-1] - energy[shifts - 1]))
-    return bool(((products > _REPEATED * sizes) & np.logical_or.accumulate(products < 0)).any())
-
-
-def _typical_error(causes: Array, target: Array) -> float:
-    """Fit the rows that fit best, since the jumps of a set point would drown all else."""
-    kept = np.ones(len(target), dtype=bool)
-    for _ in range(3):
-        gram = causes[kept].T @ causes[kept] + len(target) * _FLOOR**2 * np.eye(causes.shape[1])
-        errors = np.abs(target - causes @ np.linalg.solve(gram, causes[kept].T @ target[kept]))
-        kept = errors <= np.quantile(errors, 0.8)
-    return float(np.median(errors))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Array, Indices, Mask, positive
 from ...limits import blocks
-from ..conformal.samples import Samples, thinned
+from .samples import Samples, thinned
 
 _ORDER = 6
 _ROWS = 6000

@@ -1,0 +1,159 @@
+"""What a fit found, and the sentences in which a calibrated model says so."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...text import plural
+
+if TYPE_CHECKING:
+    from .model import CalibratedModel
+
+# Memory must cut the many-step error by this share before it is worth a word.
+_TELLING = 0.1
+
+# Worth a warning: this factor on the tube for short runs, and this share of the log held twice.
+_NOTABLE_WIDENING = 1.5
+_NOTABLE_OVERLAP = 0.05
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What the fit learnt about the log."""
+
+    transitions: int
+    delay: tuple[int, ...]
+    memory_gain: float  # the share by which memory cuts the held-out error
+    independent: int  # about this many held-out windows share no step
+    guarantee_runs: int
+    latest_start: int | None  # how far into a run a guarantee may start, if not anywhere
+    short_runs: int | None  # too short for the memory and the horizon; None if none were scored
+    short_widening: float  # the factor that those put on an estimate
+    ended_early: int  # recordings that are shorter than the horizon in all
+    copies: int  # runs that lie wholly in another
+    overlap: int  # further transitions that the fit holds twice
+    feedback: bool
+    repeats: bool
+    repeats_widening: float
+    repaired: int
+    repaired_places: tuple[str, ...]
+    log_assumptions: tuple[str, ...]
+    log_warnings: tuple[str, ...]
+
+
+def meaning_of(model: CalibratedModel) -> str:
+    share, steps = f"{100 * model.coverage:g}%", plural(model.steps, "step")
+    if model.confidence is None:
+        return (
+            f"The tube is sized to hold the logged outputs throughout {share} of all stretches "
+            f"of {steps}, as long as the machine behaves and is driven as in the log."
+        )
+    return (
+        f"With confidence {100 * model.confidence:g}%, at least {share} of new runs of the same "
+        f"kind as the logged ones keep their outputs in the tube, in all stretches of {steps}"
+        f"{_guaranteed_starts(model)}."
+    )
+
+
+def assumptions_of(model: CalibratedModel) -> list[str]:
+    found = model.findings
+    late = [
+        f"{name!r} acts {plural(delay, 'step')} late"
+        for name, delay in zip(model.input_names, model.delay, strict=True)
+        if delay
+    ]
+    sentences = [
+        f"The predictor has memory {model.memory} and degree {model.degree}"
+        f"{' (linear)' if model.degree == 1 else ''}, from a log of {found.transitions:,} "
+        f"transitions. Delay: {', '.join(late) or 'none'}."
+    ]
+    if model.memory and found.memory_gain > _TELLING:
+        sentences.append(
+            "The log shows hidden state, delay or sensor noise: memory cuts the error by "
+            f"{np.floor(100 * found.memory_gain):.0f}%."
+        )
+    if model.confidence is None:
+        few = found.independent * (1 - model.coverage) < model.coverage
+        sentences.append(
+            f"The coverage is an estimate from about {found.independent:,} stretches that the "
+            "fit did not see, and no guarantee."
+            + (" So few cannot show that share, so it is extrapolated." if few else "")
+        )
+    else:
+        own = f" A history must be the run's own last {plural(model.memory, 'step')}."
+        sentences.append(
+            f"The {found.guarantee_runs:,} runs that were set aside from the fit, and the new "
+            "one, are independent draws of one kind: in length, start and inputs. The claim "
+            "says nothing about a start or an input that such runs seldom have."
+            + (own if model.memory else "")
+        )
+    span = plural(model.memory + model.steps, "step")
+    if found.short_runs is None and model.confidence is not None:
+        sentences.append(
+            f"The version that fitted this model scored no run of less than {span}, and "
+            "missed most copies and the last starts of each run. Fit it again to cover those."
+        )
+    if model.trial and model.trial.covered is None:
+        sentences.append(
+            "The version that fitted this model did not keep the outcome of its held-out "
+            "test. Fit it again to have that test count."
+        )
+    if found.short_runs:
+        sentences.append(
+            f"A run or piece of less than {span} counts up to where it ends. The log holds "
+            f"{found.short_runs:,}."
+        )
+    if found.copies:
+        sentences.append(f"Copies count once: the log holds {plural(found.copies, 'run')} again.")
+    if found.feedback:
+        sentences.append(
+            "The inputs of the log follow its outputs, as under a controller. Such a log shows "
+            "less of what other inputs would do."
+        )
+    if found.repeats and model.confidence is None:
+        sentences.append(
+            "The inputs of the log repeat one programme, so the predictor was tested on no "
+            f"other. The tube is {found.repeats_widening - 1:.0%} wider for that; a more "
+            "varied log would be better."
+        )
+    if found.repaired:
+        more = " and more" if found.repaired > len(found.repaired_places) else ""
+        sentences.append(
+            f"The logger, not the machine, caused {plural(found.repaired, 'outlier')}, "
+            f"which the fit replaced: {'; '.join(found.repaired_places)}{more}."
+        )
+    return sentences
+
+
+def _guaranteed_starts(model: CalibratedModel) -> str:
+    if (latest := model.findings.latest_start) is None:
+        return ""
+    where = f"at most {plural(latest, 'step')} into" if latest else "at the beginning of"
+    return f" that start {where} the run"
+
+
+def warnings_of(model: CalibratedModel) -> list[str]:
+    found, warnings = model.findings, []
+    # The guarantee draws on about half of the runs.
+    others = 2 * found.guarantee_runs or found.independent + found.ended_early
+    if found.ended_early > max((1 - model.coverage) * others, 1):
+        warnings.append(
+            f"{found.ended_early:,} logged runs end before {plural(model.steps, 'step')}, and "
+            "count only up to there. If a trip or a fault ended them, the tube says nothing "
+            "of what followed."
+        )
+    if found.short_widening > _NOTABLE_WIDENING:
+        warnings.append(
+            "Runs that end early leave the tube of the longer ones, so it was made up to "
+            f"{found.short_widening:.3g} times as wide. Look at how they end."
+        )
+    if model.confidence is None and found.overlap > _NOTABLE_OVERLAP * found.transitions:
+        warnings.append(
+            f"Runs repeat one another in at least {found.overlap:,} of {found.transitions:,} "
+            "transitions. The fit has seen what it was tested on, so the tube may be too "
+            "narrow. Pass each recording once, and whole."
+        )
+    return warnings
