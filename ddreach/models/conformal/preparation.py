@@ -31,6 +31,7 @@ _WINDOWS_HELD = 20_000
 class PreparedLog:
     """``samples`` are those of the runs that are ``kept``: no copies, and none of a guarantee.
 
+    Tubes are calibrated on them. Predictors are fitted on ``cleaned``: the same rows and units.
     Nothing but the size of a guaranteed tube may depend on the runs that were set aside.
     ``memory`` is the user's, or else the longest that is worth trying.
     """
@@ -67,6 +68,7 @@ class PreparedLog:
         self.samples = Samples.of(self.fitted)
         self.repaired = outliers.repair(self.samples)
         self.units = self.samples.rescaled((*data.state_names, *data.input_names))
+        self.cleaned = self.samples
         self.feedback = under_feedback(self.samples, memory)
         self.repeats = repeats_itself(self.samples)
         # The share of the transitions that are no copies.
