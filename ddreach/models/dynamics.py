@@ -49,12 +49,20 @@ class Dynamics(Model):
         """Start from ``state``, whose first ``kept`` generators keep their factors throughout."""
         return ZonotopePropagator(self.original, state, order, kept)
 
+    def plan_propagator(
+        self, start: Zonotope, history: History | None, plan: Array
+    ) -> Propagator | None:
+        """Start from a point with all inputs known, if the model can do better for that."""
+        return None
+
     def candidates(self) -> Candidates | None:
         """Return the parameters of the systems that a counterexample may use; None if none."""
         return None
 
-    def simulation(self, parameters: Array, states: Array, history: History | None) -> Simulation:
-        """Start a run of one of the candidates."""
+    def simulation(
+        self, parameters: Array, states: Array, history: History | None, plan: Array | None
+    ) -> Simulation:
+        """Start a run of one of the candidates. Without a controller, its ``plan`` is known."""
         raise NotImplementedError
 
     def bounds_on(

@@ -125,7 +125,7 @@ class LinearModel(Dynamics):
         """Return an enclosure of [A B], with the offset as a last column if there is one."""
 
     def simulation(
-        self, parameters: Array, states: Array, history: History | None
+        self, parameters: Array, states: Array, history: History | None, plan: Array | None
     ) -> LinearSimulation:
         return LinearSimulation(parameters, self.input_dim)
 

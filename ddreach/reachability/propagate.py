@@ -49,13 +49,23 @@ class Loop:
         self.signal_names = self.feedback.names if self.feedback else states
         self.settled = self.feedback.settled if self.feedback else 0
 
-    def start(self, initial: Zonotope, tracked: int = 0) -> Propagator:
-        """Begin at step 0. The first ``tracked`` generators of ``initial`` are kept."""
+    def start(
+        self, initial: Zonotope, tracked: int = 0, inputs: Sequence[Zonotope | None] | None = None
+    ) -> Propagator:
+        """Begin at step 0. The first ``tracked`` generators of ``initial`` are kept.
+
+        With ``inputs``, it must be run with exactly those.
+        """
         own, others = np.split(initial.generators, [tracked], axis=1)
         generators = np.hstack([own, np.zeros((initial.dim, self.kept - tracked)), others])
         state = unchecked(initial.center, generators, weakest(initial.basis, self.model.basis))
         if self.feedback is not None:
             state = state.cartesian_product(self.feedback.memory)
+        elif inputs is not None and all(map(_is_point, (state, *inputs))):
+            centers = [each.center for each in inputs if each is not None]
+            plan = np.reshape(centers, (len(inputs), self.model.input_dim))
+            if planned := self.model.plan_propagator(state, self.history, plan):
+                return planned
         return self.model.propagator(state, self.history, self.order, self.kept)
 
     def resume(self, state: Zonotope) -> Propagator:
@@ -85,3 +95,7 @@ class Loop:
                 drive, signals, response = action
             yield Step(*propagator.to_keep(signals), response, propagator.enclosure)
             propagator.advance(drive)
+
+
+def _is_point(given: Zonotope | None) -> bool:
+    return given is None or not given.generators.any()

@@ -18,7 +18,7 @@ from ..history import History, history_of
 from ..limits import MAX_STEPS, require_at_most
 from ..models import Dynamics, Model, as_dynamics, as_input, bounds_interpolation
 from ..progress import counted
-from ..sets import Zonotope, as_zonotope
+from ..sets import Zonotope, as_zonotope, unchecked
 from ..tolerances import HUGE
 from ..trajectories import Trajectories
 from .collect import collected
@@ -66,7 +66,8 @@ def reach(
     model.require_horizon(steps)
     states, history = as_start(model, initial)
     loop, controlled = Loop(model, controller, order, history), controller is not None
-    propagator, given = loop.start(states), loop_inputs(loop, inputs, steps)
+    given = loop_inputs(loop, inputs, steps)
+    propagator = loop.start(states, inputs=given)
     result = partial(collected, loop, propagator, given)
     found: list[Step] = []
     try:
@@ -166,8 +167,9 @@ def inputs_by_step(inputs: Any, steps: int, dim: int) -> tuple[Zonotope | None, 
     )
     if dim and not listed and isinstance(inputs, list | tuple | np.ndarray):
         values = as_array(inputs, "inputs")
-        listed = values.shape == (steps, dim) or (dim == 1 and values.shape == (steps,))
-        if not listed and values.shape not in ((dim,), (1, dim), ()):
+        if values.shape == (steps, dim) or (dim == 1 and values.shape == (steps,)):
+            return tuple(unchecked(row, np.zeros((dim, 0))) for row in values.reshape(steps, dim))
+        if values.shape not in ((dim,), (1, dim), ()):
             raise shape_error("inputs", values, f"({dim},), or ({steps}, {dim}) for each step")
     if not listed:
         return (as_input(inputs, "inputs", dim),) * steps

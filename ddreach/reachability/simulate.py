@@ -64,10 +64,16 @@ class Simulator:
         ends = self._ends
         x, memory = np.split(self._first.center + self._first.generators @ factors[: ends[0]], [n])
         constant = self._constant @ factors[ends[0] : ends[1]]
-        simulation = self._model.simulation(parameters, x, self._trace.history)
+        outsides = np.array(
+            [
+                source.center + source.generators @ factors[ends[step + 1] : ends[step + 2]]
+                for step, source in enumerate(self._outside[: steps + 1])
+            ]
+        )
+        plan = outsides[:steps, :m] if feedback is None else None
+        simulation = self._model.simulation(parameters, x, self._trace.history, plan)
         rows, slopes = [], []
-        for step, source in enumerate(self._outside[: steps + 1]):
-            outside = source.center + source.generators @ factors[ends[step + 1] : ends[step + 2]]
+        for step, outside in enumerate(outsides):
             if feedback is None:
                 done, slope = outside[:m], self._passing
             else:

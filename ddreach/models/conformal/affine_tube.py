@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from .predictor import padded, radii
+from .covered import Covered
+from .predictor import padded, radii, without_past
 from .tube import Tube
 
 # Samples never quite reach the edge of their range, so a prediction may pass it by this share.
@@ -36,15 +37,9 @@ class AffineTube:
         self._start = self.center
         self._excursion, self._excess = np.zeros(len(self.center)), 0.0
         self._stray(self.center)
-        earlier = float(tube.covered.past_excess(past[..., 0]))
+        earlier, self._history_widening, unusual = _of_past(tube, past[..., 0])
         self._excess = max(self._excess, earlier)
-        self._history_widening = 1.0
-        if tube.histories is not None:
-            with np.errstate(over="ignore", invalid="ignore"):
-                found = tube.histories.widening(past[None, ..., 0], len(self.center))
-            self._history_widening = found[0]
-        if self.departure is None and (earlier > _ALLOWANCE or self._history_widening > _UNUSUAL):
-            self.departure = Excess(0, None, earlier)
+        self.departure = self.departure or unusual
 
     def advance(self, inputs: Array, box: Array | None = None) -> Array:
         """Apply the form of one step's inputs, and return the radii of the tube after it.
@@ -71,9 +66,41 @@ class AffineTube:
         covered, ends = self._tube.covered, [(form[:, 0], radii(form)) for form in forms]
         lowest = np.max([center - reach for center, reach in ends], axis=0)
         highest = np.min([center + reach for center, reach in ends], axis=0)
-        excess = covered.excess(lowest, highest)
-        self._excess = max(self._excess, largest := float(excess.max()))
-        if self.departure is None and largest > _ALLOWANCE:
-            axis = int(np.argmax(excess > _ALLOWANCE))
-            above = highest[axis] - covered.upper[axis] > covered.lower[axis] - lowest[axis]
-            self.departure = Excess(self.step, axis, (highest if above else lowest)[axis])
+        self._excess = max(self._excess, float(covered.excess(lowest, highest).max()))
+        if self.departure is None and self._excess > _ALLOWANCE:
+            self.departure = _departure(covered, self.step, lowest, highest)
+
+
+def plan_departure(tube: Tube, window: Array, centers: Array) -> Excess | None:
+    """Return the first departure from the log of one window, with these predictions in it."""
+    covered, (steps, n) = tube.covered, centers.shape
+    if tube.usual_inputs is not None:
+        window = without_past(window, steps, tube.usual_inputs)
+    path = window[-steps - 1 :].copy()
+    path[1:, :n] = centers
+    past = window[: len(window) - steps][-tube.predictor.memory - 1 :]
+    if found := _departure(covered, 0, path[0, :n], path[0, :n]) or _of_past(tube, past)[2]:
+        return found
+    with np.errstate(over="ignore", invalid="ignore"):
+        along = path[:-1] @ covered.axes
+        for step in np.flatnonzero((covered.excess(along, along) > _ALLOWANCE).any(axis=1))[:1]:
+            return _departure(covered, int(step), along[step], along[step])
+        return _departure(covered, steps, path[-1, :n], path[-1, :n])
+
+
+def _departure(covered: Covered, step: int, lowest: Array, highest: Array) -> Excess | None:
+    """Name the first axis along which a range passes the log."""
+    for axis in np.flatnonzero(covered.excess(lowest, highest) > _ALLOWANCE):
+        above = highest[axis] - covered.upper[axis] > covered.lower[axis] - lowest[axis]
+        return Excess(step, int(axis), (highest if above else lowest)[axis])
+    return None
+
+
+def _of_past(tube: Tube, past: Array) -> tuple[float, float, Excess | None]:
+    """Return the excess of a past, its widening, and its departure if it is one."""
+    excess, widening = float(tube.covered.past_excess(past)), 1.0
+    if tube.histories is not None:
+        with np.errstate(over="ignore", invalid="ignore"):
+            widening = tube.histories.widening(past[None], tube.predictor.outputs)[0]
+    unusual = excess > _ALLOWANCE or widening > _UNUSUAL
+    return excess, widening, Excess(0, None, excess) if unusual else None

@@ -19,7 +19,7 @@ from ...trajectories import Trajectories
 from .. import held_out
 from ..dynamics import Dynamics
 from .findings import Findings, assumptions_of, meaning_of, warnings_of
-from .propagator import TubePropagator
+from .propagator import PlanPropagator, TubePropagator
 from .samples import Samples, Units
 from .simulation import BestPrediction
 from .tube import Tube
@@ -79,6 +79,8 @@ class CalibratedModel(Dynamics):
         self.state_dim, self.input_dim = len(state_names), len(input_names)
         self.steps, self.memory = len(with_history.spread.radii), with_history.predictor.memory
         self.degree, self.delay = with_history.predictor.degree, findings.delay
+        # The samples before step 0 in a window of `plan_tubes`.
+        self.lookback = max(self.memory, without_history.predictor.memory)
         self.meaning: str = meaning_of(self)
         self.assumptions = (self.meaning, *assumptions_of(self), *findings.log_assumptions)
         self.warnings = (*warnings_of(self), *findings.log_warnings)
@@ -113,13 +115,18 @@ class CalibratedModel(Dynamics):
     ) -> TubePropagator:
         return TubePropagator(self, state, history, order, kept)
 
+    def plan_propagator(
+        self, start: Zonotope, history: History | None, plan: Array
+    ) -> PlanPropagator:
+        return PlanPropagator(self, start, history, plan)
+
     def candidates(self) -> Candidates:
         return Candidates(np.zeros(0))
 
     def simulation(
-        self, parameters: Array, states: Array, history: History | None
+        self, parameters: Array, states: Array, history: History | None, plan: Array | None
     ) -> BestPrediction:
-        return BestPrediction(self, states, history)
+        return BestPrediction(self, states, history, plan)
 
     def spans(self) -> Array:
         return 2 * self.units.radius[: self.state_dim]
@@ -129,6 +136,9 @@ class CalibratedModel(Dynamics):
 
     def past_of(self, history: History | Trajectories) -> Array:
         """Return the last ``memory + 1`` samples, without units. The last inputs are 0."""
+        return self._whole_past(history)[-self.memory - 1 :]
+
+    def _whole_past(self, history: History | Trajectories) -> Array:
         if isinstance(history, Trajectories):
             self.require_signals(history, "initial")
             history = history_of(history)
@@ -140,7 +150,7 @@ class CalibratedModel(Dynamics):
                 "alone, which gives a wider tube."
             )
         inputs = np.vstack([history.inputs, self.units.middle[self.state_dim :]])
-        samples = np.hstack([history.states, inputs])[-self.memory - 1 :]
+        samples = np.hstack([history.states, inputs])[-self.lookback - 1 :]
         return (samples - self.units.middle) / self.units.radius
 
     def past_forms(self, start: Array, history: History | None) -> Array:
@@ -154,29 +164,54 @@ class CalibratedModel(Dynamics):
             past[:, n:, 0] = tube.usual_inputs
         return past
 
+    def plan_tubes(self, windows: Array, steps: int, known: Indices | None) -> tuple[Array, Array]:
+        """Return the centres and the radii of single plans by window, step and output.
+
+        A window has ``lookback`` samples before step 0 and ``steps`` after it, all without units.
+        ``known`` counts the real ones among the former, and is None for starts without a history.
+        Older rows repeat the oldest real one.
+        """
+        tube = self.without_history if known is None else self.with_history
+        found = tube.forecast(windows, steps)
+        return found.centers, tube.spread.around(found)
+
+    def plan_windows(
+        self, history: History | Trajectories | None, starts: Array, plans: Array
+    ) -> tuple[Array, Indices | None]:
+        """Return ``windows`` and ``known`` for a stack of starts and one of plans."""
+        n, now, known = self.state_dim, self.lookback, None
+        middle, radius = self.units.middle, self.units.radius
+        windows = np.zeros((len(plans), now + 1 + plans.shape[1], n + self.input_dim))
+        if history is not None:
+            past = self._whole_past(history)
+            windows[:, : now + 1] = past[np.arange(len(past) - now - 1, len(past)).clip(0)]
+            known = np.full(len(plans), len(past) - 1)
+        windows[:, now, :n] = (starts - middle[:n]) / radius[:n]
+        windows[:, now:-1, n:] = (plans - middle[n:]) / radius[n:]
+        return windows, known
+
     def predict(self, history: History | Trajectories | None, starts: Array, plans: Array) -> Array:
         """Return the best predictions from step 0 on, for a stack of starts and one of plans."""
-        n, steps, tube = self.state_dim, plans.shape[1], self.tube_for(history)
+        n, steps = self.state_dim, plans.shape[1]
         if not steps:
             return starts[:, None]
-        memory = tube.predictor.memory
-        windows = np.zeros((len(plans), memory + 1 + steps, n + self.input_dim))
-        if history is not None:
-            windows[:, : memory + 1] = self.past_of(history)
-        middle, radius = self.units.middle, self.units.radius
-        windows[:, memory, :n] = (starts - middle[:n]) / radius[:n]
-        windows[:, memory:-1, n:] = (plans - middle[n:]) / radius[n:]
-        centers = tube.forecast(windows, steps).centers
-        return np.concatenate([starts[:, None], middle[:n] + radius[:n] * centers], axis=1)
+        windows, known = self.plan_windows(history, starts, plans)
+        if steps <= self.steps:
+            centers = self.plan_tubes(windows, steps, known)[0]
+        else:  # there is no tube, but a predictor that is iterated can go on
+            centers = self.tube_for(history).forecast(windows, steps).centers
+        outputs = self.units.middle[:n] + self.units.radius[:n] * centers
+        return np.concatenate([starts[:, None], outputs], axis=1)
 
     def bounds_on(self, data: Trajectories, firsts: Indices, steps: int) -> tuple[Array, Array]:
         """Return the tubes of the logged windows that begin with these transitions."""
         samples, n = Samples.of(data, self.units), self.state_dim
         rows = firsts + np.searchsorted(np.cumsum(data.run_lengths), firsts, side="right")
-        tube, bounds = self.with_history, np.empty((2, len(rows), steps, n))
-        for block in blocks(len(rows), (self.memory + steps) * samples.width):
-            found = tube.forecast(samples.windows(rows[block], self.memory, steps), steps)
-            bounds[:, block] = self.units.bounds(found.centers, tube.spread.around(found))
+        known = np.minimum(samples.before[rows], self.lookback)
+        bounds = np.empty((2, len(rows), steps, n))
+        for block in blocks(len(rows), (self.lookback + steps) * samples.width):
+            windows = samples.windows(rows[block], self.lookback, steps)
+            bounds[:, block] = self.units.bounds(*self.plan_tubes(windows, steps, known[block]))
         return bounds[0], bounds[1]
 
     def tube_for(self, history: History | Trajectories | None) -> Tube:

@@ -1,4 +1,4 @@
-"""The tubes of all plans in a set at once, one step after another."""
+"""The tube of one plan, or those of all plans in a set at once, one step after another."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from ...text import plural
 from ...tolerances import rounding
 from ..base import require_moderate
 from ..propagator import Departure, Drive, Propagator
-from .affine_tube import AffineTube
+from .affine_tube import AffineTube, Excess, plan_departure
 
 if TYPE_CHECKING:
     from .model import CalibratedModel
@@ -39,77 +39,17 @@ _STILL_HISTORY = (
 )
 
 
-class TubePropagator(Propagator):
-    """Runs a calibrated model in affine arithmetic, and never merges a factor.
+class _CalibratedPropagator(Propagator):
+    """What is said of a tube, however it is computed."""
 
-    A controller measures the outputs with their prediction error. Whatever plan it makes of them,
-    the outputs lie in the tube of that plan.
-    """
-
-    def __init__(
-        self,
-        model: CalibratedModel,
-        state: Zonotope,
-        history: History | None,
-        order: float,
-        kept: int,
-    ) -> None:
-        self.state, self._model, self._order = state, model, order
-        self._tube, self._outputs = model.tube_for(history), slice(model.state_dim)
-        self._causes = ["reference"] * kept + ["initial set"] * (state.generators.shape[1] - kept)
-        # The column of each factor that the predictor depends on. The errors of earlier steps are
-        # not among them, unless an input brings them back.
-        self._live: list[int] = []
-        start = self._form(rows(state, self._outputs), self._outputs)
-        self._affine = AffineTube(self._tube, model.past_forms(start, history))
+    def __init__(self, model: CalibratedModel, state: Zonotope, history: History | None) -> None:
+        self.state, self._model, self._tube = state, model, model.tube_for(history)
         self._history = history if model.confidence else None  # that the guarantee must cover
         if self._history and self._history.at_rest and model.memory:
             self.refutation = _UNSCORED_REST
         self.widths: list[dict[str, Array]] = []
-        self._note_departure()
-        self._note_widths()
         past = ", with an unknown past like those in the log" if model.memory else ""
         self.start_sentence = f"The logged outputs start in the initial set{past}"
-
-    def advance(self, drive: Drive) -> None:
-        n, units = self._model.state_dim, self._model.units
-        for cause, end in drive.ends.items():
-            self._causes += [cause] * (end - len(self._causes))
-        form, box = self._form(rows(drive.joint, slice(n, None)), slice(n, None)), None
-        if drive.limits is not None:
-            reach = np.abs(drive.limits.generators).sum(axis=1)
-            box = np.array([drive.limits.center - units.middle[n:], reach]) / units.radius[n:]
-        radii, center = self._affine.advance(form, box), self._affine.center
-        self._note_departure()
-        size = np.abs(center).sum(axis=1) + radii
-        require_moderate(size)
-        curved = center.shape[1] - form.shape[1]
-        self._live += range(len(self._causes), len(self._causes) + curved)
-        self._causes += ["curvature"] * curved + ["prediction error"] * n
-
-        generators = np.zeros((n, len(self._causes)))
-        generators[:, self._live] = center[:, 1:]
-        generators[:, -n:] = np.diag(radii + _ROUNDING * size)
-        generators *= units.radius[:n, None]
-        middle = units.middle[:n] + units.radius[:n] * center[:, 0]
-        outputs = unchecked(middle, generators, "empirical")
-        self.state = outputs if drive.memory is None else below(outputs, drive.memory)
-        self._note_widths()
-
-    def require_room(self, inputs: Sequence[Zonotope | None], *, controlled: bool) -> None:
-        if controlled or any(each and each.generators.size for each in (*inputs, self.state)):
-            predictor, n, m = self._tube.predictor, self._model.state_dim, self._model.input_dim
-            numbers = predictor.members * (predictor.memory + 1) * (n + m)
-            factors = len(inputs) * (m + predictor.members * n)
-            way_out = "Use a plan, or fewer steps."
-            require_memory(3 * numbers * factors, "The tubes of a set of inputs", way_out)
-
-    def to_keep(self, signals: Zonotope | None) -> tuple[Zonotope, Zonotope | None]:
-        # The first set stays exact: a counterexample takes its start from it.
-        outputs = compact(
-            rows(self.state, self._outputs), self._order if self._affine.step else np.inf
-        )
-        return outputs, signals and compact(signals, self._order)
 
     def caveats(self, left: Departure | None, *, controlled: bool) -> tuple[list[str], list[str]]:
         warnings = [_OTHER_CONTROLLER] if controlled else []
@@ -139,16 +79,10 @@ class TubePropagator(Propagator):
             f"log{', or the loop is unstable' if controlled else ''}. Check their units."
         )
 
-    def _note_widths(self) -> None:
-        sizes, causes = np.abs(self.state.generators[self._outputs]), np.array(self._causes, str)
-        self.widths.append(
-            {c: sizes @ (causes == c) for c in dict.fromkeys([*_CAUSES, *self._causes])}
-        )
-
-    def _note_departure(self) -> None:
-        if self.departure is not None or self._affine.departure is None:
+    def _note_departure(self, excess: Excess | None) -> None:
+        if self.departure is not None or excess is None:
             return
-        model, (step, axis, value) = self._model, self._affine.departure
+        model, (step, axis, value) = self._model, excess
         names, covered = (*model.state_names, *model.input_names), self._tube.covered
         if axis is None:
             how = "the history is unlike those in the log"
@@ -162,6 +96,107 @@ class TubePropagator(Propagator):
                 names[axis], *ends
             )
         self.departure = Departure(step, how)
+
+
+class PlanPropagator(_CalibratedPropagator):
+    """Hands out the tube of one plan from one start, which is computed whole."""
+
+    def __init__(
+        self, model: CalibratedModel, start: Zonotope, history: History | None, plan: Array
+    ) -> None:
+        super().__init__(model, compact(start, np.inf), history)
+        n, steps = model.state_dim, len(plan)
+        windows, known = model.plan_windows(history, start.center[None], plan[None])
+        centers = radii = np.zeros((0, n))
+        if steps:
+            (centers,), (radii,) = model.plan_tubes(windows, steps, known)
+        self._note_departure(plan_departure(self._tube, windows[0], centers))
+        with np.errstate(over="ignore", invalid="ignore"):
+            self._sizes = np.abs(centers) + radii
+            self._centers = model.units.middle[:n] + model.units.radius[:n] * centers
+            self._radii = model.units.radius[:n] * (radii + _ROUNDING * self._sizes)
+        self.widths.append(dict.fromkeys(_CAUSES, np.zeros(n)))
+
+    def advance(self, drive: Drive) -> None:
+        step = len(self.widths) - 1
+        require_moderate(self._sizes[step])
+        self.state = unchecked(self._centers[step], np.diag(self._radii[step]), "empirical")
+        self.widths.append(self.widths[0] | {"prediction error": self._radii[step]})
+
+    def require_room(self, inputs: Sequence[Zonotope | None], *, controlled: bool) -> None:
+        """A box for each step takes less than the fit did."""
+
+
+class TubePropagator(_CalibratedPropagator):
+    """Runs a calibrated model in affine arithmetic, and never merges a factor.
+
+    A controller measures the outputs with their prediction error. Whatever plan it makes of them,
+    the outputs lie in the tube of that plan.
+    """
+
+    def __init__(
+        self,
+        model: CalibratedModel,
+        state: Zonotope,
+        history: History | None,
+        order: float,
+        kept: int,
+    ) -> None:
+        super().__init__(model, state, history)
+        self._order, self._outputs = order, slice(model.state_dim)
+        self._causes = ["reference"] * kept + ["initial set"] * (state.generators.shape[1] - kept)
+        # The column of each factor that the predictor depends on. The errors of earlier steps are
+        # not among them, unless an input brings them back.
+        self._live: list[int] = []
+        start = self._form(rows(state, self._outputs), self._outputs)
+        self._affine = AffineTube(self._tube, model.past_forms(start, history))
+        self._note_departure(self._affine.departure)
+        self._note_widths()
+
+    def advance(self, drive: Drive) -> None:
+        n, units = self._model.state_dim, self._model.units
+        for cause, end in drive.ends.items():
+            self._causes += [cause] * (end - len(self._causes))
+        form, box = self._form(rows(drive.joint, slice(n, None)), slice(n, None)), None
+        if drive.limits is not None:
+            reach = np.abs(drive.limits.generators).sum(axis=1)
+            box = np.array([drive.limits.center - units.middle[n:], reach]) / units.radius[n:]
+        radii, center = self._affine.advance(form, box), self._affine.center
+        self._note_departure(self._affine.departure)
+        size = np.abs(center).sum(axis=1) + radii
+        require_moderate(size)
+        curved = center.shape[1] - form.shape[1]
+        self._live += range(len(self._causes), len(self._causes) + curved)
+        self._causes += ["curvature"] * curved + ["prediction error"] * n
+
+        generators = np.zeros((n, len(self._causes)))
+        generators[:, self._live] = center[:, 1:]
+        generators[:, -n:] = np.diag(radii + _ROUNDING * size)
+        generators *= units.radius[:n, None]
+        middle = units.middle[:n] + units.radius[:n] * center[:, 0]
+        outputs = unchecked(middle, generators, "empirical")
+        self.state = outputs if drive.memory is None else below(outputs, drive.memory)
+        self._note_widths()
+
+    def require_room(self, inputs: Sequence[Zonotope | None], *, controlled: bool) -> None:
+        predictor, n, m = self._tube.predictor, self._model.state_dim, self._model.input_dim
+        numbers = predictor.members * (predictor.memory + 1) * (n + m)
+        factors = len(inputs) * (m + predictor.members * n)
+        way_out = "Use a plan, or fewer steps."
+        require_memory(3 * numbers * factors, "The tubes of a set of inputs", way_out)
+
+    def to_keep(self, signals: Zonotope | None) -> tuple[Zonotope, Zonotope | None]:
+        # The first set stays exact: a counterexample takes its start from it.
+        outputs = compact(
+            rows(self.state, self._outputs), self._order if self._affine.step else np.inf
+        )
+        return outputs, signals and compact(signals, self._order)
+
+    def _note_widths(self) -> None:
+        sizes, causes = np.abs(self.state.generators[self._outputs]), np.array(self._causes, str)
+        self.widths.append(
+            {c: sizes @ (causes == c) for c in dict.fromkeys([*_CAUSES, *self._causes])}
+        )
 
     def _form(self, zonotope: Zonotope, signals: slice) -> Array:
         """Return the form of a set without units, after making all its columns live."""

@@ -21,17 +21,27 @@ _STEP, _STACKED_STEP = 4, 0.25
 
 
 class BestPrediction(Simulation):
-    def __init__(self, model: CalibratedModel, states: Array, history: History | None) -> None:
+    """A ``plan`` is predicted whole, as its tube is. Under a controller it goes step by step."""
+
+    def __init__(
+        self, model: CalibratedModel, states: Array, history: History | None, plan: Array | None
+    ) -> None:
         self._model, self._history, self._applied = model, history, [states]
         self._middle = np.split(model.units.middle, [model.state_dim])
         self._radius = np.split(model.units.radius, [model.state_dim])
-        start = (states - self._middle[0]) / self._radius[0]
-        past = model.past_forms(start[:, None], history)
-        self._predictor = model.tube_for(history).predictor.affine(past)
+        self._planned = None
+        if plan is not None:
+            self._planned = model.predict(history, states[None], plan[None])[0]
+        else:
+            start = (states - self._middle[0]) / self._radius[0]
+            past = model.past_forms(start[:, None], history)
+            self._predictor = model.tube_for(history).predictor.affine(past)
 
     def advance(self, states: Array, inputs: Array) -> Array:
         self._applied.append(inputs)
         self.work += _STEP
+        if self._planned is not None:
+            return self._planned[len(self._applied) - 1]
         following = self._predictor.advance(((inputs - self._middle[1]) / self._radius[1])[:, None])
         return self._middle[0] + self._radius[0] * following[:, 0]
 
