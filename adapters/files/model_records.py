@@ -78,7 +78,7 @@ RECORDS = {
         conformal.Findings,
         "transitions delay memory_gain independent guarantee_runs feedback repeats repaired "
         "repaired_places log_assumptions log_warnings repeats_widening short_runs "
-        "short_widening ended_early copies overlap latest_start",
+        "short_widening ended_early copies overlap latest_start spared spared_places",
     ),
     "trial": Record(conformal.Trial, "starts lower upper covered"),
 }
@@ -98,6 +98,8 @@ _FORMAT_1: dict[str, dict[str, Any]] = {
         "short_widening": 1.0,
         "ended_early": 0,
         "copies": 0,
+        "spared": 0,
+        "spared_places": (),
         "overlap": 0,
         "latest_start": None,
     },

@@ -25,6 +25,7 @@ def fit_calibrated(
     degree: int | Auto = "auto",
     *,
     delay: int | Sequence[int] | Auto = "auto",
+    repair: bool = True,
 ) -> CalibratedModel:
     """Return a predictor with memory, in a tube that is sized by its errors on held-out data.
 
@@ -36,7 +37,7 @@ def fit_calibrated(
     Parameters
     ----------
     data
-        One run or many. Copies count once. A few outliers are found, repaired and named.
+        One run or many. Copies count once.
     steps
         The horizon. ``reach`` refuses to go beyond it.
     coverage
@@ -50,6 +51,9 @@ def fit_calibrated(
         1 for a linear predictor, 2 for products and kinks, 3 for cubic terms.
     delay
         The steps before the inputs begin to act: one number, or one for each input.
+    repair
+        Replace and name what is plainly a logger's fault, such as a fill code of -999, and keep
+        short spikes from the predictor, though not from the tube. False takes the log as it is.
 
     Raises
     ------
@@ -76,7 +80,7 @@ def fit_calibrated(
         raise DDReachError(f'`degree` must be 1, 2, 3 or "auto", not {set_degree}.')
     least_memory = max(delays or (0,)) if set_memory is None else set_memory
     confidence = None if confidence is None else _as_share(confidence, "confidence")
-    log = PreparedLog(data, steps, coverage, confidence, least_memory, set_memory)
+    log = PreparedLog(data, steps, coverage, confidence, least_memory, set_memory, repair=repair)
     calibration = Calibration(log)
     return assembled_model(
         log, calibration, narx_tubes(calibration, set_memory, set_degree, delays)

@@ -61,6 +61,8 @@ def assembled_model(log: PreparedLog, calibration: Calibration, found: Tubes) ->
         repeats_widening=calibration.repeats_widening,
         repaired=len(log.repaired),
         repaired_places=tuple(map(log.place, log.repaired[:5])),
+        spared=len(log.spared),
+        spared_places=tuple(map(log.place, log.spared[:5])),
         log_assumptions=data.provenance.assumptions,
         log_warnings=_log_warnings(data, log.coverage),
     )

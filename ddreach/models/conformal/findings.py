@@ -40,6 +40,8 @@ class Findings:
     repeats_widening: float
     repaired: int
     repaired_places: tuple[str, ...]
+    spared: int  # samples that count in the calibration only
+    spared_places: tuple[str, ...]
     log_assumptions: tuple[str, ...]
     log_warnings: tuple[str, ...]
 
@@ -120,12 +122,23 @@ def assumptions_of(model: CalibratedModel) -> list[str]:
             "varied log would be better."
         )
     if found.repaired:
-        more = " and more" if found.repaired > len(found.repaired_places) else ""
         sentences.append(
-            f"The logger, not the machine, caused {plural(found.repaired, 'outlier')}, "
-            f"which the fit replaced: {'; '.join(found.repaired_places)}{more}."
+            f"Taken for faults of the logger and replaced: {plural(found.repaired, 'sample')} "
+            f"({_places(found.repaired_places, found.repaired)}). The tube does not cover such "
+            "values. If the machine made them, fit with `repair=False` (in a problem file, "
+            "`repair = false`)."
+        )
+    if found.spared:
+        sentences.append(
+            f"Short spikes count in the size of the tube, but not in the fit of its predictor: "
+            f"{plural(found.spared, 'sample')} ({_places(found.spared_places, found.spared)}). "
+            "If you know them for faults of the logger, name them in `leave_out`."
         )
     return sentences
+
+
+def _places(first: tuple[str, ...], count: int) -> str:
+    return "; ".join(first) + (" and more" if count > len(first) else "")
 
 
 def _guaranteed_starts(model: CalibratedModel) -> str:

@@ -1,152 +1,133 @@
-"""Outliers of the logger: the machine went on as if those samples had not been there."""
+"""Outliers: the few that are plainly a logger's faults, and those that would only spoil a fit."""
 
 from __future__ import annotations
 
-import numpy as np
+from collections.abc import Iterator
+from dataclasses import replace
 
-from ...arrays import Array, Indices, Mask, positive
-from ...limits import blocks
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ...arrays import Array, Indices, Mask
 from .samples import Samples, thinned
 
-_ORDER = 6
-_ROWS = 6000
-_TRIMMING_ROUNDS = 3
+_ROWS = 3000
 
-# An error is huge at this multiple of the one that 19 in 20 stay below: 12 standard deviations of
-# a normal distribution. It is also at least this share of the signal's usual range.
-_HUGE = 6
-_LEAST = 0.02
+# What loggers write for "no value". In more than this share of the rows, it is a value.
+_NINES = [10.0**digits - last for digits in range(3, 10) for last in (1, 0.1, 0.01)]
+_FILL_CODES = np.array([*_NINES, 999.25, 2**15 - 1, 2**15, 2**16 - 1], dtype=np.float32)
+_MOST_FILLED = 0.1
 
-# An isolated value this many usual ranges beyond the usual ones is wrong, whatever a model says.
-_ABSURD = 3
+# How far a fault is beyond all other values of its signal. A fill code: this many of their ranges.
+_FAR = 3
+# A lone value: this many of their sizes, which are ranges that include 0, since machines stop.
+# For an input it takes more, since one may be given a pulse.
+_LONE, _LONE_INPUT = 10, 1000
+# At this many sizes, more than a 16-bit sensor spans, any value counts as a fill code.
+_ABSURD = 1e5
 
-# A repair must leave at most this share of the squared errors around it. A real shock leaves more,
-# since the samples after it follow on from it.
-_EXPLAINED = 0.1
-
-# More than this share of the rows, or this many in a short log, is how the machine behaves.
-_SHARE, _FEW = 0.002, 8
-
-# Samples on either side for the median, which makes this the longest burst that is found.
-_BURST = 3
+# A spike has at most this many samples. It leaves the median around it by this multiple of what 19
+# in 20 stay below (12 standard deviations, if normal), and by this share of the usual range.
+_BURST, _HUGE, _LEAST = 3, 6, 0.1
 
 
 def repair(samples: Samples) -> Indices:
-    """Replace outliers by what their neighbours suggest, and return their rows."""
-    values, n = samples.values, samples.outputs
-    most = max(_FEW, int(_SHARE * len(values)))
-    lower, upper = np.quantile(values[:: len(values) // 100_000 + 1], [0.02, 0.98], axis=0)
-    usual = np.where(upper > lower, upper - lower, positive(np.ptp(values, axis=0)))
-    spikes = _spikes(samples, usual, most)
-    repaired: set[int] = set()
-    for row, signal in spikes:
-        value, margin = values[row, signal], _ABSURD * usual[signal]
-        if signal < n and not lower[signal] - margin < value < upper[signal] + margin:
-            values[row, signal] = _median(samples, np.array([row]))[0, signal]
-            repaired.add(row)
-
-    order = min(_ORDER, int(np.median(samples.after + samples.before)) // 4)
-    order = min(order, len(values) // (10 * samples.width) - 1)
-    if order >= 0:
-        suspect = np.zeros(len(values), dtype=bool)
-        suspect[[row for row, _ in spikes]] = True
-        judge = _Judge(samples, order, usual, suspect)
-        quiet_from = 0  # errors in the wake of a real shock are no evidence
-        for row in judge.alarms()[: most * (order + _BURST + 1)].tolist():
-            if row >= quiet_from and judge.is_alarming(row):
-                repaired.update(mended := judge.mend(row, spikes))
-                quiet_from = quiet_from if mended else row + order + 2
-    return np.array(sorted(repaired), dtype=np.intp)
+    """Replace the plain faults by a line between their neighbours, and return their rows."""
+    repaired = np.zeros(len(samples.values), dtype=bool)
+    for signal, values in enumerate(samples.values.T):
+        faults = _faults(samples, values, _LONE if signal < samples.outputs else _LONE_INPUT)
+        for first, last in _stretches(samples, faults):
+            values[first : last + 1] = _bridge(samples, values, first, last)
+        repaired |= faults
+    return np.flatnonzero(repaired)
 
 
-def _median(samples: Samples, rows: Indices) -> Array:
-    """Return the median around each row, of a window that slides inwards at the ends of a run."""
-    first, last = rows - samples.before[rows], rows + samples.after[rows]
-    start = np.maximum(np.minimum(rows - _BURST, last - 2 * _BURST), first)
-    around = np.minimum(start[:, None] + np.arange(2 * _BURST + 1), last[:, None])
-    return np.partition(samples.values[around], _BURST, axis=1)[:, _BURST]
+def _faults(samples: Samples, values: Array, sizes: float) -> Mask:
+    """Mark fill codes and a lone value, far beyond all else and with no trace on either side."""
+    coded = np.isin(np.abs(values).clip(max=1e38).astype(np.float32), _FILL_CODES)
+    coded &= coded.mean() <= _MOST_FILLED
+    usual = np.quantile(values[~coded], [0.02, 0.98])
+    if usual[0] == usual[1]:
+        usual = values[~coded]
+    coded |= _beyond(values, np.append(usual, 0), _ABSURD)
+    far, filled, lone = _beyond(values, usual, _FAR), np.zeros_like(coded), []
+    for first, last in _stretches(samples, far):
+        begins, ends = not samples.before[first], not samples.after[last]
+        if coded[first : last + 1].all():
+            filled[first : last + 1] = not (begins and ends)
+        elif first == last and not (begins or ends):  # the end of a run may be a trip
+            lone.append(first)
+    # Only the largest can be a fault: what recurs is how the signal behaves.
+    lone = sorted(lone, key=lambda row: abs(values[row]))[-1:]
+    others = np.delete(values, [*np.flatnonzero(filled), *lone])
+    faults = filled & _beyond(values, others, _FAR)
+    faults[lone] = _beyond(values[lone], np.append(others, 0), sizes)
+    return faults
 
 
-def _spikes(samples: Samples, usual: Array, most: int) -> list[tuple[int, int]]:
-    """Return the row and signal of values far from the median of their neighbours, if few."""
-    rows = np.arange(len(samples.values))
-    some = thinned(rows, _ROWS)
-    typical = np.quantile(np.abs(samples.values[some] - _median(samples, some)), 0.95, axis=0)
-    limit = np.minimum(np.maximum(_HUGE * typical, _LEAST * usual), _ABSURD * usual)
-    far = np.concatenate([
-        np.abs(samples.values[block] - _median(samples, rows[block])) > limit
-        for block in blocks(len(rows), samples.width)
-    ])  # fmt: skip
-    far[:, far.sum(axis=0) > _BURST * most] = False
-    return [(int(row), int(signal)) for row, signal in np.argwhere(far)]
+def _beyond(values: Array, others: Array, ranges: float) -> Mask:
+    """Nothing is beyond a signal that stands still: it shows no scale."""
+    lower, upper = others.min(), others.max()
+    return (np.maximum(lower - values, values - upper) > ranges * (upper - lower)) & (upper > lower)
 
 
-class _Judge:
-    """A linear predictor that was fitted around the suspects, and tells errors from shocks."""
+def without_spikes(samples: Samples, memory: int) -> tuple[Samples, Indices]:
+    """Return samples to fit on, and the rows that differ: short spikes that nothing foretells.
 
-    def __init__(self, samples: Samples, order: int, usual: Array, suspect: Mask) -> None:
-        self._samples, self._order, self._usual = samples, order, usual
-        self._middle = np.median(samples.values[:: len(samples.values) // _ROWS + 1], axis=0)
-        rows = thinned(samples.starts(order, 1), _ROWS)
-        causes, targets = self._table(rows)
-        kept = ~suspect[rows[:, None] + np.arange(-order, 2)].any(axis=1)
-        kept |= 2 * kept.sum() < len(kept)
-        for _ in range(_TRIMMING_ROUNDS):
-            gram = causes[kept].T @ causes[kept] + 1e-9 * len(rows) * np.eye(causes.shape[1])
-            self._weights = np.linalg.solve(gram, causes[kept].T @ targets[kept])
-            errors = np.abs(targets - causes @ self._weights)
-            self._limit = np.maximum(_HUGE * np.quantile(errors[kept], 0.95, axis=0), _LEAST)
-            huge = np.flatnonzero((errors > self._limit).any(axis=1))
-            # The rows after a huge error have it among their causes.
-            kept[np.minimum(huge[:, None] + np.arange(order + 2), len(kept) - 1)] = False
-            kept |= 2 * kept.sum() < len(kept)
+    They may be the machine's own. But as causes in a regression they would shrink all its weights.
+    """
+    cleaned, spared = samples, np.zeros(len(samples.values), dtype=bool)
+    for signal, values in enumerate(samples.values.T[: samples.outputs]):
+        spikes = list(_spikes(samples, values))
+        surprises = _surprises(samples, signal, [first for first, _ in spikes], memory)
+        for (first, bridge), surprise in zip(spikes, surprises, strict=True):
+            if surprise > abs(values[first] - bridge[0]) / 2:
+                if cleaned is samples:
+                    cleaned = replace(samples, values=samples.values.copy())
+                rows = slice(first, first + len(bridge))
+                cleaned.values[rows, signal], spared[rows] = bridge, True
+    return cleaned, np.flatnonzero(spared)
 
-    def _table(self, rows: Indices) -> tuple[Array, Array]:
-        windows = (self._samples.windows(rows, self._order, 1) - self._middle) / self._usual
-        pasts = windows[:, :-1].reshape(len(rows), -1)
-        return np.column_stack([pasts, np.ones(len(rows))]), windows[:, -1, : self._samples.outputs]
 
-    def _errors(self, rows: Indices) -> Array:
-        """Return the errors in predicting the sample after each row, where 1 is huge."""
-        causes, targets = self._table(rows)
-        return (targets - causes @ self._weights) / self._limit
+def _spikes(samples: Samples, values: Array) -> Iterator[tuple[int, Array]]:
+    """Yield the first row of each spike, and the values in its place."""
+    around = sliding_window_view(np.pad(values, _BURST, "reflect"), 2 * _BURST + 1)
+    off = np.abs(values - np.median(around, axis=1))
+    usual = np.ptp(np.quantile(values, [0.02, 0.98])) or np.inf
+    limit = max(_HUGE * np.quantile(off, 0.95), _LEAST * usual)
+    for first, last in _stretches(samples, off > limit):
+        near = _beside(samples, values, first, last, 2)
+        # After a shock, the machine goes on from where it was thrown.
+        if len(near) > 1 and np.ptp(near) < np.abs(values[first : last + 1] - near[0]).max() / 4:
+            yield first, _bridge(samples, values, first, last)
 
-    def alarms(self) -> Indices:
-        """Return the rows whose successor is predicted badly, the earliest first."""
-        rows = self._samples.starts(self._order, 1)
-        width = self._samples.width * (self._order + 2)
-        worst = [np.abs(self._errors(rows[b])).max(axis=1) for b in blocks(len(rows), width)]
-        return rows[np.concatenate(worst) > 1]
 
-    def is_alarming(self, row: int) -> bool:
-        return bool(np.abs(self._errors(np.array([row]))).max() > 1)
+def _surprises(samples: Samples, signal: int, rows: list[int], memory: int) -> Array:
+    """Return the errors of a linear fit at these rows. Nothing foretells the first of a run."""
+    if not 0 < len(rows) <= _ROWS:
+        return np.zeros(len(rows))
+    order = min(memory, len(samples.values) // (10 * samples.width))
+    starts = np.append(np.maximum(np.array(rows) - 1, 0), thinned(samples.starts(0, 1), _ROWS))
+    table = samples.windows(starts, order, 1)
+    table -= table.mean(axis=0)
+    causes, targets = table[:, :-1].reshape(len(table), -1), table[:, -1, signal]
+    gram = causes.T @ causes + 1e-9 * len(table) * np.eye(causes.shape[1])
+    errors = targets - causes @ np.linalg.solve(gram, causes.T @ targets)
+    return np.where(samples.before[rows] > 0, np.abs(errors[: len(rows)]), np.inf)
 
-    def mend(self, row: int, spikes: list[tuple[int, int]]) -> list[int]:
-        """Change the fewest values that explain the error after ``row``, and return their rows."""
-        samples = self._samples
-        rows = row + np.arange(min(self._order + 1 + _BURST, samples.after[row]))
-        errors = self._errors(rows)
-        wrong = np.flatnonzero(np.abs(errors[0]) > 1).tolist()
-        lengths = range(1, min(_BURST, len(rows)) + 1)
-        bursts = [[(row + 1 + k, s) for k in range(length) for s in wrong] for length in lengths]
-        near = [(r, s) for r, s in spikes if row - self._order <= r <= rows[-1]]
-        suspects = [*([cell] for cell in near), *([near] if len(near) > 1 else [])]
-        for index, cells in enumerate(suspects + bursts):
-            is_spike = index < len(suspects)
-            at = tuple(np.array(cells).T)
-            logged, effects = samples.values[at], []
-            for cell, value in zip(cells, logged, strict=True):
-                samples.values[cell] = value + self._usual[cell[1]]
-                effects.append((self._errors(rows) - errors).ravel() / self._usual[cell[1]])
-                samples.values[cell] = value
-            if is_spike:
-                change = _median(samples, at[0])[np.arange(len(cells)), at[1]] - logged
-            else:
-                change = -np.linalg.lstsq(np.array(effects).T, errors.ravel(), rcond=None)[0]
-            left = errors.ravel() + change @ np.array(effects)
-            # Without a later error to undo, any shock could be explained away.
-            echo = is_spike or np.abs(errors[1:]).max(initial=0) > 0.5
-            if echo and np.abs(left).max() < 1 and left @ left < _EXPLAINED * np.sum(errors**2):
-                samples.values[at] += change
-                return at[0].tolist()
-        return []
+
+def _stretches(samples: Samples, marked: Mask) -> list[tuple[int, int]]:
+    """Return the first and the last row of each marked stretch of a run."""
+    firsts = marked & ~(np.roll(marked, 1) & (samples.before > 0))
+    lasts = marked & ~(np.roll(marked, -1) & (samples.after > 0))
+    return list(zip(np.flatnonzero(firsts).tolist(), np.flatnonzero(lasts).tolist(), strict=True))
+
+
+def _beside(samples: Samples, values: Array, first: int, last: int, most: int) -> Array:
+    before, after = min(samples.before[first], most), min(samples.after[last], most)
+    return np.append(values[first - before : first], values[last + 1 : last + 1 + after])
+
+
+def _bridge(samples: Samples, values: Array, first: int, last: int) -> Array:
+    near = _beside(samples, values, first, last, 1)
+    return np.linspace(near[0], near[-1], last - first + 3)[1:-1]

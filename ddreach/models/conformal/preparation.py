@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Indices, Mask
+from ...arrays import Indices, Mask, as_flag
 from ...errors import RankError
 from ...identification import require_moderate_data
 from ...limits import require_at_most, require_memory
@@ -31,7 +31,8 @@ _WINDOWS_HELD = 20_000
 class PreparedLog:
     """``samples`` are those of the runs that are ``kept``: no copies, and none of a guarantee.
 
-    Tubes are calibrated on them. Predictors are fitted on ``cleaned``: the same rows and units.
+    Tubes are calibrated on them, with only the logger's plain faults ``repaired``. Predictors are
+    fitted on ``cleaned``, which has the same rows and units, and is ``spared`` some spikes too.
     Nothing but the size of a guaranteed tube may depend on the runs that were set aside.
     ``memory`` is the user's, or else the longest that is worth trying.
     """
@@ -44,6 +45,8 @@ class PreparedLog:
         confidence: float | None,
         least_memory: int,
         memory: int | None,
+        *,
+        repair: bool = True,
     ) -> None:
         self.data, self.steps, self.coverage, self.confidence = data, steps, coverage, confidence
         require_at_most(least_memory, _MAX_MEMORY, "steps of memory", "Log at a longer period.")
@@ -65,11 +68,14 @@ class PreparedLog:
         require_memory((memory + steps) * signals * _WINDOWS_HELD, "This fit", "Use fewer `steps`.")
         self.memory = memory
 
-        self.samples = Samples.of(self.fitted)
-        self.repaired = outliers.repair(self.samples)
+        self.samples = self.cleaned = Samples.of(self.fitted)
+        self.repaired = self.spared = np.zeros(0, dtype=np.intp)
+        if repair := as_flag(repair, "repair"):
+            self.repaired = outliers.repair(self.samples)
         self.units = self.samples.rescaled((*data.state_names, *data.input_names))
-        self.cleaned = self.samples
-        self.feedback = under_feedback(self.samples, memory)
+        if repair:
+            self.cleaned, self.spared = outliers.without_spikes(self.samples, memory)
+        self.feedback = under_feedback(self.cleaned, memory)
         self.repeats = repeats_itself(self.samples)
         # The share of the transitions that are no copies.
         self.distinct = 1 - self.repeated[self.kept].sum() / len(self.fitted)

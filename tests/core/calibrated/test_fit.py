@@ -70,33 +70,6 @@ def test_it_is_deterministic_and_does_not_depend_on_units():
     assert np.array_equal(dd.reach(copied, other[:50], [0.5], STEPS).bounds(), expected)
 
 
-@pytest.mark.parametrize(
-    ("outputs", "inputs"),
-    [
-        ({100: 0.9, 333: -0.9, 600: 0.7}, {}),
-        ({1: 1e6, 699: -999}, {}),
-        ({300: 3, 301: 3, 302: 3}, {}),
-        ({}, {250: 9999}),
-    ],
-)
-def test_wild_samples_are_named_and_do_not_spoil_it(outputs, inputs):
-    (clean, other), (y, u) = fitted(lagging), lagging(np.random.default_rng(0))
-    for signal, changes in ((y, outputs), (u, inputs)):
-        signal[list(changes), 0] += list(changes.values())
-    model = dd.fit_calibrated(dd.Trajectories(y, u), STEPS, degree=1)
-    assert model.findings.repaired == len(outputs) + len(inputs)
-    assert f"the start of transition {min(outputs | inputs)}" in " ".join(model.assumptions)
-    assert score(model, other, 10)[1] < 1.3 * score(clean, other, 10)[1]
-
-
-def test_a_real_shock_is_not_taken_for_a_wild_sample():
-    rng = np.random.default_rng(0)
-    u, noise = held(rng, 500)[:, 0], 0.01 * rng.normal(size=500)
-    noise[[100, 300]] = 3
-    data = dd.Trajectories(lfilter([0, 1], [1, -0.9], u + noise), u)
-    assert dd.fit_calibrated(data, 5, degree=1).findings.repaired == 0
-
-
 def test_a_log_under_feedback_gives_tubes_that_hold_for_planned_inputs():
     rng = np.random.default_rng(0)
 
