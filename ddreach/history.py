@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, frozen
 from .errors import DDReachError
 
 if TYPE_CHECKING:
@@ -47,6 +47,11 @@ class History:
         if (older := len(self.inputs) - steps) <= 0:
             return self
         return replace(self, states=self.states[older:], inputs=self.inputs[older:], cut=None)
+
+    def reordered(self, states: list[int], inputs: list[int]) -> History:
+        x, u = frozen(self.states.take(states, 1)), frozen(self.inputs.take(inputs, 1))
+        current = None if self.current is None else frozen(self.current[inputs])
+        return replace(self, states=x, inputs=u, current=current)
 
 
 def history_of(data: Trajectories) -> History:

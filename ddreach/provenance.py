@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
+
+import numpy as np
 
 from .arrays import Indices
 from .history import History
@@ -12,7 +15,7 @@ from .history import History
 class Origin(NamedTuple):
     """Some consecutive transitions, with the line of the state before and after each."""
 
-    label: str  # what stands before a line's number, such as "heater.csv, line"
+    label: str  # what stands before a line's number, such as "heater.csv, line"; "" for arrays
     before: Indices
     after: Indices
 
@@ -45,7 +48,7 @@ class Provenance:
         """Name the sample that starts a transition, or the one that ends it."""
         index = transition
         for origin in self.origins:
-            if index < len(origin.before):
+            if 0 <= index < len(origin.before) and origin.label:
                 return f"{origin.label} {(origin.after if after else origin.before)[index]}"
             index -= len(origin.before)
         return f"the {'end' if after else 'start'} of transition {transition}"
@@ -63,3 +66,24 @@ class Provenance:
                 origins.append(Origin(label, before[rows], after[rows]))
             start, stop = start - len(before), stop - len(before)
         return replace(self, origins=tuple(origins), resumes=resumes, end=end, no_end=no_end)
+
+
+def joined(logs: Sequence[Provenance], counts: Sequence[int]) -> Provenance:
+    """Return that of logs with so many transitions, one after another."""
+    origins: list[Origin] = []
+    resumes, first = [], 0
+    for log, count in zip(logs, counts, strict=True):
+        origins += log.origins or [Origin("", np.arange(count), np.arange(count))]
+        resumes += [first + index for index in log.resumes]
+        first += count
+    return Provenance(
+        origins=tuple(origins) if any(log.origins for log in logs) else (),
+        assumptions=tuple(dict.fromkeys(said for log in logs for said in log.assumptions)),
+        interpolated=any(log.interpolated for log in logs),
+        guessed_runs=any(log.guessed_runs for log in logs),
+        resumes=tuple(resumes),
+        warnings=tuple(dict.fromkeys(said for log in logs for said in log.warnings)),
+        end=logs[-1].end,
+        no_end=logs[-1].no_end,
+        loose_ends=sum(log.loose_ends for log in logs),
+    )

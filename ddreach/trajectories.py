@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,8 +15,9 @@ from numpy.typing import ArrayLike
 from .arrays import Array, Indices, KeepsFrozen, as_array, as_number, frozen, shape_error
 from .errors import DDReachError
 from .limits import MAX_STATES, MAX_TRANSITIONS, require_at_most, require_memory
-from .provenance import Provenance
-from .text import plural
+from .provenance import Provenance, joined
+from .text import listed, plural
+from .tolerances import SAME_PERIOD
 
 # A list of shorter vectors is how a simulation collects its rows, and gets no warning.
 _LONG_VECTOR = 6
@@ -114,6 +117,46 @@ class Trajectories(KeepsFrozen):
             notes=notes,
             period=period,
             provenance=Provenance(guessed_runs=True),
+            kind=cls,
+        )
+
+    @classmethod
+    def concatenate(cls, parts: Iterable[Trajectories]) -> Trajectories:
+        """Join the logs of several days, oldest first: a history starts at the end of the last.
+
+        The runs of the ``parts`` stay apart. Columns are matched by name, in the order of the
+        first part. A part without names or a period takes those of the others, and every result
+        says so.
+
+        >>> monday, tuesday = Trajectories([1, 2, 3]), Trajectories([3, 4])
+        >>> Trajectories.concatenate([monday, tuesday]).run_lengths
+        array([2, 1])
+        """
+        if not isinstance(parts, Iterable) or not (parts := list(parts)):
+            raise DDReachError(
+                "`parts` must be a list of at least one Trajectories, such as [monday, tuesday], "
+                f"not {type(parts).__name__ if parts != [] else 'an empty list'}."
+            )
+        parts = [as_trajectories(part, f"parts[{index}]") for index, part in enumerate(parts)]
+        guesses: list[str] = []
+        states, by_state = _common_names([part.state_names for part in parts], "state", guesses)
+        inputs, by_input = _common_names([part.input_names for part in parts], "input", guesses)
+        period = _common_period([part.period for part in parts], guesses)
+        _require_room(sum(map(len, parts)), len(states), len(inputs))
+        log = joined([part.provenance for part in parts], [len(part) for part in parts])
+        end = log.end and log.end.reordered(by_state[-1], by_input[-1])
+        return assembled(
+            np.vstack([part.x.take(own, 1) for part, own in zip(parts, by_state, strict=True)]),
+            np.vstack([part.u.take(own, 1) for part, own in zip(parts, by_input, strict=True)]),
+            np.vstack(
+                [part.x_next.take(own, 1) for part, own in zip(parts, by_state, strict=True)]
+            ),
+            np.concatenate([part.run_lengths for part in parts]),
+            state_names=states,
+            input_names=inputs,
+            notes=dict.fromkeys([*(note for part in parts for note in part.notes), *guesses]),
+            period=period,
+            provenance=replace(log, assumptions=(*log.assumptions, *guesses), end=end),
             kind=cls,
         )
 
@@ -240,6 +283,52 @@ def as_names(names: Iterable[str] | None, argument: str, letter: str, size: int)
     if repeated := [name for name, count in Counter(given).items() if count > 1]:
         raise DDReachError(f"`{argument}` holds {repeated[0]!r} twice. Give each its own name.")
     return given
+
+
+def _common_names(
+    names: list[tuple[str, ...]], role: str, guesses: list[str]
+) -> tuple[tuple[str, ...], list[list[int]]]:
+    """Return the names of the joined columns, and where each part has them."""
+    default = as_names(None, "", "x" if role == "state" else "u", len(names[0]))
+    common = next((own for own in names if own != default), default)
+    one_order = len({*names} - {default}) == 1
+    columns, unnamed = [], []
+    for index, own in enumerate(names):
+        if set(own) == set(common):
+            columns.append([own.index(name) for name in common])
+        elif own == default and len(own) == len(common) and one_order:
+            columns.append(list(range(len(own))))
+            unnamed.append(index)
+        else:
+            raise DDReachError(
+                f"The {role}s of `parts[{index}]` are {list(own)}, and those of "
+                f"`parts[{names.index(common)}]` {list(common)}. Give all parts the same signals, "
+                "under the same names."
+            )
+    if unnamed:
+        guesses.append(
+            f"The {role}s of the joined parts {listed(unnamed)} had no names, and were taken for "
+            f"{', '.join(common)}, in this order."
+        )
+    return common, columns
+
+
+def _common_period(periods: list[float | None], guesses: list[str]) -> float | None:
+    if not (known := [period for period in periods if period]):
+        return None
+    if not math.isclose(low := min(known), high := max(known), rel_tol=SAME_PERIOD):
+        raise DDReachError(
+            f"`parts[{periods.index(low)}]` has a period of {low:.4g}, and "
+            f"`parts[{periods.index(high)}]` of {high:.4g}. Read all with the same `period`, in "
+            "the same unit."
+        )
+    if unknown := [index for index, period in enumerate(periods) if not period]:
+        guesses.append(
+            f"The joined parts {listed(unknown)} had no period, and were given {known[0]:.6g}."
+        )
+    if f"{low:.3g}" != f"{high:.3g}":
+        guesses.append(f"Periods from {low:.4g} to {high:.4g} count as one, of {known[0]:.4g}.")
+    return known[0]
 
 
 def _paired_runs(states: Any, inputs: Any) -> list[tuple[Array, Array]]:
