@@ -46,8 +46,11 @@ class Results:
         table = bounds_table(self.sets, also=None if report is None else report.step)
         if report is None:
             warnings = "".join(f"{wrapped(each, '  Warning: ')}\n" for each in self.all_warnings)
+            advice = ""
+            if isinstance(model := self.sets.model, CalibratedModel):
+                advice = f"What would narrow the tube:\n{bulleted(model.hints)}\n"
             assumptions = bulleted(self.sets.assumptions)
-            ending = f"Basis: {self.sets.basis}\n{warnings}Assumptions:\n{assumptions}"
+            ending = f"Basis: {self.sets.basis}\n{warnings}{advice}Assumptions:\n{assumptions}"
             if self.sets.proof is not None:
                 ending = f"{wrapped(repr(self.sets.proof))}\n{ending}"
         else:
@@ -105,7 +108,9 @@ def _model_entries(model: Any) -> dict[str, Any]:
     if not isinstance(model, CalibratedModel):
         return {"noise": _set(model.noise), "calibration": None}
     keys = ("steps", "coverage", "confidence", "memory", "delay", "degree")
-    return {"noise": None, "calibration": {key: getattr(model, key) for key in keys}}
+    entries, gains = {key: getattr(model, key) for key in keys}, model.findings.gains
+    entries |= {"gains": gains and asdict(gains), "advice": model.hints}
+    return {"noise": None, "calibration": entries}
 
 
 def _evidence(report: dd.Report) -> dict[str, Any]:

@@ -78,8 +78,9 @@ RECORDS = {
         conformal.Findings,
         "transitions delay memory_gain independent guarantee_runs feedback repeats repaired "
         "repaired_places log_assumptions log_warnings repeats_widening short_runs "
-        "short_widening ended_early copies overlap latest_start spared spared_places",
+        "short_widening ended_early copies overlap latest_start spared spared_places gains",
     ),
+    "gains": Record(conformal.Gains, "longer_log half_horizon moves own_motion doubt"),
     "trial": Record(conformal.Trial, "starts lower upper covered"),
 }
 
@@ -102,6 +103,7 @@ _FORMAT_1: dict[str, dict[str, Any]] = {
         "spared_places": (),
         "overlap": 0,
         "latest_start": None,
+        "gains": None,
     },
 }
 

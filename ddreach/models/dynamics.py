@@ -79,6 +79,10 @@ class Dynamics(Model):
         """Say what would help where a proof fails, or where the sets are wider than the log."""
         return []
 
+    def remedies(self, cause: str, *, has_history: bool) -> list[str]:
+        """Say what would help against one cause of the width that its propagator names."""
+        return []
+
     def require_horizon(self, steps: float) -> None:
         """Refuse more steps than the model says anything about."""
 

@@ -48,7 +48,7 @@ def collected(
     if proof is not None or no_proof is not None:
         sentences.append("The machine and these bounds stay the same, however long it runs.")
     assumed, warnings = propagator.caveats(left, controlled=feedback is not None)
-    warnings += [*loop_warnings(loop), *_too_wide(model, sets)]
+    warnings += [*loop_warnings(loop), *_too_wide(loop, propagator, sets, left)]
     if propagator.refutation:
         warnings.insert(0, propagator.refutation)
     if no_proof is not None:
@@ -118,8 +118,11 @@ def departure(model: Dynamics, joints: Iterable[Zonotope]) -> Departure | None:
     return None
 
 
-def _too_wide(model: Dynamics, sets: Sequence[Zonotope]) -> list[str]:
+def _too_wide(
+    loop: Loop, propagator: Propagator, sets: Sequence[Zonotope], left: Departure | None
+) -> list[str]:
     """Warn of sets that are wider than the whole log. A start that is so is taken as meant."""
+    model = loop.model
     if (spans := model.spans()) is None or model.state_names is None:
         return []
     radii = (np.abs(each.generators).sum(axis=1) for each in sets)
@@ -127,8 +130,16 @@ def _too_wide(model: Dynamics, sets: Sequence[Zonotope]) -> list[str]:
     for step, radius in enumerate(radii, 1):
         if (wide := np.flatnonzero((radius > limits) & (spans > 0))).size:
             i = int(wide[np.argmax(radius[wide] / spans[wide])])
+            advice = model.advice(too_wide=True)
+            if propagator.widths:
+                cause = max((width[i], cause) for cause, width in propagator.widths[step].items())[
+                    1
+                ]
+                if cause == "prediction error" and left and left.step <= step:
+                    cause = "extrapolation"
+                advice += model.remedies(cause, has_history=loop.history is not None)
             return [
                 f"At step {step} the set of {model.state_names[i]!r} grows wider than that state's "
-                f"whole range in the log ({spans[i]:.4g}). {' '.join(model.advice(too_wide=True))}"
+                f"whole range in the log ({spans[i]:.4g}). {' '.join(advice)}"
             ]
     return []

@@ -19,7 +19,7 @@ _ADVICE = {
 }
 _CALIBRATED_ADVICE = {
     "prediction error": "Most of the width comes from the error of the prediction on held-out "
-    "data: use fewer steps or a lower `coverage`, or record a longer and more varied log.",
+    "data. A lower `coverage` narrows it, at more risk.",
     "curvature": "Most of the width comes from enclosing the predictor's curves over a set: check "
     "the inputs and the start in parts, or set `degree` to 1.",
 }
@@ -94,7 +94,7 @@ def advice(sets: ReachSets, step: int, shares: dict[str, Array] | None) -> tuple
         return ()
     if step == 0:
         return ("The initial set itself fails: move it, or check the region from a later step.",)
-    sentences = []
+    sentences, cause, has_history = [], None, sets.trace.history is not None
     if shares and (means := {cause: share.mean() for cause, share in shares.items()}):
         cause = max(means, key=means.__getitem__)
         if means[cause] > 0:
@@ -104,7 +104,9 @@ def advice(sets: ReachSets, step: int, shares: dict[str, Array] | None) -> tuple
             )
             if cause == "model":
                 sentences += model.hints
-    if model.memory and sets.trace.history is None:
+    if cause == "prediction error":
+        sentences += model.remedies(cause, has_history=has_history)
+    elif model.memory and not has_history:
         sentences.append("Start from a history: without one, the tube must cover every past.")
     sentences += model.advice(too_wide=False)
     # Sets that leave the data by their sheer width would not be helped by more.

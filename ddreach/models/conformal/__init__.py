@@ -4,6 +4,7 @@ docs/proofs/calibration.md has the method. All numbers in this folder are tuning
 proof, except in ``guarantee``, the scores that it is given, and the bounds of ``affine_tube``.
 """
 
+from .advice import Gains
 from .assembly import Tubes, assembled_model
 from .calibration import Calibration
 from .covered import Covered, Histories

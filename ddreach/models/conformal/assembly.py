@@ -11,6 +11,7 @@ import numpy as np
 from ...trajectories import Trajectories
 from .calibration import Calibration, latest_start, run_scores, short_run_factor
 from .findings import Findings
+from .gains import estimated_gains
 from .guarantee import recordings
 from .model import CalibratedModel
 from .predictor import Predictor
@@ -65,6 +66,7 @@ def assembled_model(log: PreparedLog, calibration: Calibration, found: Tubes) ->
         spared_places=tuple(map(log.place, log.spared[:5])),
         log_assumptions=data.provenance.assumptions,
         log_warnings=_log_warnings(data, log.coverage),
+        gains=estimated_gains(calibration, found.with_history, found.by_fold),
     )
     return CalibratedModel(
         tubes[0].scaled(factors[0]),

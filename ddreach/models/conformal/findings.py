@@ -10,6 +10,7 @@ import numpy as np
 from ...text import plural
 
 if TYPE_CHECKING:
+    from .advice import Gains
     from .model import CalibratedModel
 
 # Memory must cut the many-step error by this share before it is worth a word.
@@ -44,6 +45,7 @@ class Findings:
     spared_places: tuple[str, ...]
     log_assumptions: tuple[str, ...]
     log_warnings: tuple[str, ...]
+    gains: Gains | None  # None in a file that lacks them
 
 
 def meaning_of(model: CalibratedModel) -> str:

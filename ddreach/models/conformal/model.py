@@ -18,16 +18,12 @@ from ...text import bulleted, plural
 from ...trajectories import Trajectories
 from .. import held_out
 from ..dynamics import Dynamics
+from .advice import error_advice, width_advice
 from .findings import Findings, assumptions_of, meaning_of, warnings_of
 from .propagator import PlanPropagator, TubePropagator
 from .samples import Samples, Units
 from .simulation import BestPrediction
 from .tube import Tube
-
-_TOO_WIDE = (
-    "Start from a history, narrow the inputs, keep them within the log's, or use fewer steps. If "
-    "the tube of a single plan is this wide, record a longer and more varied log."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +80,7 @@ class CalibratedModel(Dynamics):
         self.meaning: str = meaning_of(self)
         self.assumptions = (self.meaning, *assumptions_of(self), *findings.log_assumptions)
         self.warnings = (*warnings_of(self), *findings.log_warnings)
+        self.hints = tuple(error_advice(self))
         if (
             trial
             and trial.covered is not None
@@ -131,8 +128,8 @@ class CalibratedModel(Dynamics):
     def spans(self) -> Array:
         return 2 * self.units.radius[: self.state_dim]
 
-    def advice(self, *, too_wide: bool) -> list[str]:
-        return [_TOO_WIDE] if too_wide else []
+    def remedies(self, cause: str, *, has_history: bool) -> list[str]:
+        return width_advice(self, cause, has_history=has_history)
 
     def past_of(self, history: History | Trajectories) -> Array:
         """Return the last ``memory + 1`` samples, without units. The last inputs are 0."""
@@ -220,4 +217,11 @@ class CalibratedModel(Dynamics):
     def __repr__(self) -> str:
         sizes = f"{plural(self.state_dim, 'output')}, {plural(self.input_dim, 'input')}"
         head = f"CalibratedModel: {sizes}, up to {plural(self.steps, 'step')} ({self.basis})"
-        return f"{head}\n{bulleted(self.assumptions)}"
+        return "\n".join(
+            [
+                head,
+                bulleted(self.assumptions),
+                "What would narrow it:",
+                bulleted(self.hints),
+            ]
+        )

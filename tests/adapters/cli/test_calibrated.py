@@ -67,6 +67,8 @@ def test_it_starts_from_the_end_from_another_log_at_rest_or_from_a_point(problem
     assert 0.4 < last[2][0] < 0.5 < last[2][1] < 0.6
     assert np.ptp(last[3]) > 2 * np.ptp(last[2])
     assert (report["calibration"]["delay"], report["validation"]["passed"]) == ([4], True)
+    saved = report["calibration"]["gains"]["longer_log"]
+    assert f"an estimated {saved:.0%}" in " ".join(report["calibration"]["advice"])
 
 
 @pytest.mark.parametrize(
