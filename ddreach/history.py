@@ -26,7 +26,8 @@ class History:
     ``interpolated`` states were never measured. A machine ``at_rest`` was stated to be so: those
     are its true states, and no sensor's reading of them. ``cut`` says why the samples go no
     further back, unless their run starts there: "at a missing value: rig.csv, line 57".
-    ``current`` holds the inputs that the log has at step 0, which act from there on.
+    ``current`` holds the inputs that the log has at step 0, which act from there on. One that
+    was shifted is not logged yet: it repeats its last value, and if all were, there is none.
     """
 
     states: Array

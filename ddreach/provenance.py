@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -10,6 +10,8 @@ import numpy as np
 
 from .arrays import Indices
 from .history import History
+
+_SHIFTED = "These inputs act within their own row, and `shift` took them one row earlier:"
 
 
 class Origin(NamedTuple):
@@ -68,6 +70,24 @@ class Provenance:
         return replace(self, origins=tuple(origins), resumes=resumes, end=end, no_end=no_end)
 
 
+def shift_sentence(inputs: Iterable[str]) -> str:
+    return (
+        f"{_SHIFTED} {', '.join(map(repr, sorted(inputs)))}. Their value in the first row of a run "
+        "is not used. Step 0 of a plan is what the log would hold in the row after the start, and "
+        "a controller that measures one row sets them for the next."
+    )
+
+
+def shift_doubts(logs: str, *assumptions: Iterable[str]) -> tuple[str, ...]:
+    """Warn if these assumptions state different shifts. Loggers do differ, so it is no error."""
+    if len({frozenset(s for s in said if s.startswith(_SHIFTED)) for said in assumptions}) < 2:
+        return ()
+    return (
+        f"{logs} were not read with the same `shift`. Unless they were logged in different ways, "
+        "their inputs are a step apart.",
+    )
+
+
 def joined(logs: Sequence[Provenance], counts: Sequence[int]) -> Provenance:
     """Return that of logs with so many transitions, one after another."""
     origins: list[Origin] = []
@@ -76,13 +96,14 @@ def joined(logs: Sequence[Provenance], counts: Sequence[int]) -> Provenance:
         origins += log.origins or [Origin("", np.arange(count), np.arange(count))]
         resumes += [first + index for index in log.resumes]
         first += count
+    doubts = shift_doubts("The joined parts", *(log.assumptions for log in logs))
     return Provenance(
         origins=tuple(origins) if any(log.origins for log in logs) else (),
         assumptions=tuple(dict.fromkeys(said for log in logs for said in log.assumptions)),
         interpolated=any(log.interpolated for log in logs),
         guessed_runs=any(log.guessed_runs for log in logs),
         resumes=tuple(resumes),
-        warnings=tuple(dict.fromkeys(said for log in logs for said in log.warnings)),
+        warnings=tuple(dict.fromkeys(said for log in logs for said in log.warnings)) + doubts,
         end=logs[-1].end,
         no_end=logs[-1].no_end,
         loose_ends=sum(log.loose_ends for log in logs),

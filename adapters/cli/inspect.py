@@ -39,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--leave-out", **several, metavar="ROWS", help='57, 120-135 or "rig.csv, line 57"')
     add("--period", type=float, metavar="TIME", help="put all signals on a grid with this step")
     add("--on-change", **several, metavar="COLUMN", help="inputs logged only when they change")
+    add("--shift", **several, metavar="COLUMN", help="inputs that act within their own row")
     add = parser.add_argument_group("reading, needed only where a file is ambiguous").add_argument
     add("--input-files", **several, metavar="LOG", help="the inputs, one file for each LOG")
     add("--sheet", help="the sheet of a workbook")
@@ -60,6 +61,7 @@ def run(args: argparse.Namespace) -> int:
         require_new(args.starter)
     if args.plot:
         picture_format(args.plot)
+    args.shift = args.shift and dict.fromkeys(args.shift, 1)
     options = Options(**{field.name: getattr(args, field.name) for field in fields(Options)})
     notes = Notes()
     logs = as_logs(args.logs, "LOG", notes)

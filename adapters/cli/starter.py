@@ -71,6 +71,8 @@ def write_starter(
     varies = np.ptp(data.u, axis=0) > 0
     inputs = list(zip(table["inputs"], data.u[0], varies, strict=True))
     table = table | {"inputs": [key for key, _, kept in inputs if kept]}
+    constant = [key for key, _, kept in inputs if not kept]
+    table["shift"] = {key: 1 for key in table["shift"] or () if key not in constant} or None
     if not varies.any():
         table["input_files"] = None
     for key in ("files", "input_files"):
@@ -169,6 +171,8 @@ def _toml(value: Any) -> str:
         if isinstance(value[0], str) and len(", ".join(items)) > 80:
             return "[\n" + "".join(f"    {item},\n" for item in items) + "]"
         return f"[{', '.join(items)}]"
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{_toml(key)} = {item}' for key, item in value.items())} }}"
     if not isinstance(value, str):
         return str(value).lower()
     if any("\ud800" <= char <= "\udfff" for char in value):

@@ -40,6 +40,7 @@ class Options:
     period: float | None = None
     time_format: str | None = None
     on_change: list[Key] | None = None
+    shift: int | Mapping[Key, int] | None = None
 
     def __post_init__(self) -> None:
         self.sheet = as_key(self.sheet, "sheet")
@@ -58,6 +59,11 @@ class Options:
         self.on_change = as_keys(self.on_change, "on_change") or None
         if self.on_change and not self.period:
             raise DDReachError("`on_change` needs `period`, the time of one step.")
+        if isinstance(self.shift, Mapping):
+            rows = map(_as_shift, self.shift.values())
+            self.shift = dict(zip(as_keys(list(self.shift), "shift"), rows, strict=True))
+        elif self.shift is not None:
+            self.shift = _as_shift(self.shift)
         if self.time_format is not None:
             _require_format(self.time_format)
         if self.decimal not in (None, ".", ","):
@@ -71,6 +77,23 @@ class Options:
                 io.TextIOWrapper(io.BytesIO(), self.encoding)
             except (LookupError, ValueError):
                 raise wrong("encoding", 'an encoding such as "cp1251"', self.encoding) from None
+
+
+def _as_shift(rows: Any) -> int:
+    if not isinstance(rows, numbers.Integral) or isinstance(rows, bool):
+        raise wrong("shift", "a number of rows, or a mapping from inputs to such numbers", rows)
+    if int(rows) < 0:
+        raise DDReachError(
+            f"`shift` must be 0 or 1, not {rows}: 1 takes an input a row earlier. An input that "
+            "acts late needs none, since those on their way at the start would be lost. Use "
+            "`delay` of a calibrated model."
+        )
+    if int(rows) > 1:
+        raise DDReachError(
+            f"`shift` must be 0 or 1, not {rows}: the log would end before the inputs that led to "
+            "its last states. If an input is logged so late, correct its times."
+        )
+    return int(rows)
 
 
 def _require_format(form: str) -> None:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from ddreach import DDReachError, Trajectories
 from ddreach.history import History
 from ddreach.limits import MAX_STATES, require_at_most
-from ddreach.provenance import Provenance
+from ddreach.provenance import Provenance, shift_sentence
 from ddreach.text import printable
 from ddreach.trajectories import assembled
 
@@ -51,6 +52,7 @@ def read_log(
     period: float | None = None,
     time_format: str | None = None,
     on_change: Any = None,
+    shift: int | Mapping[Any, int] | None = None,
 ) -> Trajectories:
     """Read logs as transitions: text, workbooks, MATLAB files and the others that the manual lists.
 
@@ -99,9 +101,13 @@ def read_log(
     on_change
         The inputs that are logged only when they change. With ``period``, each of their values
         holds until the next, however long that takes.
+    shift
+        ``{"u": 1}`` if the input u has already acted on the states of its own row, or 1 if all
+        have. It is then taken one row earlier, and acts on the next states like any other. Step 0
+        of a plan is what the log would hold in the row after the start.
     """
     reading = sheet, variable, transpose, header_line, delimiter, decimal, encoding
-    options = Options(*reading, leave_out, period, time_format, on_change)
+    options = Options(*reading, leave_out, period, time_format, on_change, shift)
     reader = Reader(states, inputs, time, run, options)
     data = reader.read(paths, input_files)
     if lost := reader.notes.sentences(warnings_only=True):
@@ -144,10 +150,13 @@ class Reader:
         self._timed = True  # whether the periods are from times that are named or declared
         self._units: dict[str, tuple[str, str]] = {}
         self._names: dict[str, tuple[list[str], str]] = {}
+        self._shifted: list[bool] = []
 
     def read(self, paths: Any, input_files: Any = None) -> Trajectories:
         if input_files is not None and not self.inputs:
             raise DDReachError("`input_files` needs `inputs`, the columns to take from them.")
+        if self.options.shift and not self.inputs:
+            raise DDReachError("`shift` needs `inputs`, the columns to move.")
         logs = as_logs(paths, "paths", self.notes)
         others = [] if input_files is None else as_logs(input_files, "input_files", self.notes)
         self._leave_out = LeaveOut(self.options.leave_out, logs, others)
@@ -182,8 +191,11 @@ class Reader:
         return self._result(period)
 
     def _result(self, period: float | None) -> Trajectories:
-        guesses, sampled = self.notes.assumptions(), map(printable, self._sampling.assumptions())
-        assumptions = (*guesses, *sampled)
+        state_names, input_names = self._labels()
+        moved = list(compress(input_names, self._shifted))
+        shift = [shift_sentence(moved)] if moved else []
+        guesses = [*self.notes.assumptions(), *shift]
+        assumptions = (*guesses, *map(printable, self._sampling.assumptions()))
         # On a grid, the history is sampled anew and says how.
         end, no_end = self._end(guesses if self.options.period else assumptions)
         *tables, origins = zip(*self._parts, strict=True)
@@ -191,7 +203,6 @@ class Reader:
         x, u, x_next, run_lengths, resumes = joined
         firsts = np.cumsum(run_lengths) - run_lengths
         self._parts, sampling = [], self._sampling
-        state_names = _unique(self._names["states"][0], "x", [])
         keys = self.chosen["states"]
         if not any(self._names["states"][0]) and len(keys) == len(state_names):
             named = [f"{name} is column {key}" for name, key in zip(state_names, keys, strict=True)]
@@ -202,8 +213,8 @@ class Reader:
             x_next,
             run_lengths,
             state_names=state_names,
-            input_names=_unique(self._names["inputs"][0], "u", state_names),
-            notes=[*self.notes.sentences(), *map(printable, sampling.sentences())],
+            input_names=input_names,
+            notes=[*self.notes.sentences(), *map(printable, sampling.sentences()), *shift],
             period=period,
             provenance=Provenance(
                 origins,
@@ -217,6 +228,10 @@ class Reader:
             ),
         )
 
+    def _labels(self) -> tuple[list[str], list[str]]:
+        states = _unique(self._names["states"][0], "x", [])
+        return states, _unique(self._names["inputs"][0], "u", states)
+
     def _end(self, assumptions: Sequence[str]) -> tuple[History | None, str | None]:
         """Return the history at the end, or why there is none: the log is still good for a fit."""
         latest, self._latest = self._latest, Latest()
@@ -225,7 +240,9 @@ class Reader:
                 end = latest.history()
         except DDReachError as error:
             return None, printable(str(error))
-        return replace(end, assumptions=(*assumptions, *end.assumptions)), None
+        # A shifted input of the last row has acted already. Beside others, it is taken to hold.
+        current = None if self._shifted and all(self._shifted) else end.current
+        return replace(end, assumptions=(*assumptions, *end.assumptions), current=current), None
 
     def _common_period(self) -> float | None:
         try:
@@ -275,7 +292,7 @@ class Reader:
         if lead.time and not self.times:
             self.chosen.setdefault("time", lead.table.names[lead.time.index] or lead.time.index)
         self.clock = self.clock or self._clock_of(lead)
-        end = End(states)
+        end, inputs = End(states), self._mark_shifted(inputs, input_run, chosen[size:])
         if self.options.period:
             inputs = self._mark_on_change(inputs, input_run, chosen[:size])
             parts = transitions.on_grid(states, inputs, self.options.period, self._sampling, end)
@@ -307,6 +324,24 @@ class Reader:
             signal._replace(on_change=(signal.stream.table, signal.column.index) in named)
             for signal in inputs
         ]
+
+    def _mark_shifted(
+        self, inputs: list[Signal], run: Listing, columns: list[tuple[Table, int]]
+    ) -> list[Signal]:
+        """An input goes by its column, or by the name that the result gives it."""
+        shift, names = self.options.shift or 0, self._labels()[1]
+        rows = {} if isinstance(shift, Mapping) else dict.fromkeys(columns, shift)
+        for key, count in shift.items() if isinstance(shift, Mapping) else ():
+            if isinstance(key, str) and key in names:
+                named = [columns[names.index(key)]]
+            else:
+                named = [run.owners[index] for index in run.find(key, "shift")]
+            if not set(named) <= set(columns):
+                raise wrong("shift", f"for inputs, out of {some(list(map(quoted, names)))}", key)
+            if any(rows.setdefault(column, count) != count for column in named):
+                raise DDReachError(f"`shift` gives {key!r} two numbers. Name each input once.")
+        self._shifted = [bool(rows.get(column)) for column in columns]
+        return [s._replace(shifted=moved) for s, moved in zip(inputs, self._shifted, strict=True)]
 
     def _columns(self, run: Listing, keys: list[Key], argument: str) -> list[tuple[Table, int]]:
         found = [(index, key) for key in keys for index in run.find(key, argument)]

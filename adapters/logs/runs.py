@@ -267,6 +267,15 @@ class Links:
         rows = np.flatnonzero(np.isnan(self.stream.time.values()) & valued)
         self.notes.left_out("row", "without a time", rows, self.table.place)
 
+    def shifted(self, inputs: Array, columns: list[int]) -> Array:
+        """Move some inputs to the row before, along the links that are kept and no others."""
+        if not columns:
+            return inputs
+        self.cut(incomplete(inputs[:, columns])[self.after], "at a missing value")
+        moved, before, after = inputs.copy(), self.before[self.kept], self.after[self.kept]
+        moved[before[:, None], columns] = inputs[after[:, None], columns]
+        return moved
+
     def cut_at_missing(self, states: Array, inputs: Array) -> None:
         """The input in the last row of a run is not needed, so it may be missing."""
         no_start, no_end = self._ends(incomplete(states))

@@ -14,7 +14,7 @@ from . import clock
 from .notes import Notes, some
 from .runs import Links, Part, same_recording
 from .streams import Signal
-from .traces import NEAR, Trace, episodes, seams_of, times_of, usual_step
+from .traces import NEAR, Trace, episodes, seams_of, time_of_shift, times_of, usual_step
 
 _COVER = "What that changes counts as noise."
 
@@ -89,7 +89,10 @@ class Sampling:
             before = rows[lead][following[rows[lead]] >= 0]
             starts, ends = times[before], times[following[before]]
             for k, signal in enumerate(inputs):
-                trace = Trace(signal, rows[signal.stream], steps[k], seams[k], period, held=True)
+                early = time_of_shift(signal, steps[k], period, period)
+                trace = Trace(
+                    signal, rows[signal.stream], steps[k], seams[k], period, held=True, early=early
+                )
                 covered = ends <= trace.end_after(starts)
                 if len(before):
                     self._check_overlap([trace], starts[0], ends[-1])
@@ -115,7 +118,13 @@ class Sampling:
         for number, rows in enumerate(episodes(list(dict.fromkeys(s.stream for s in signals)))):
             traces = [
                 Trace(
-                    signal, rows[signal.stream], steps[k], seams[k], period, held=k >= len(states)
+                    signal,
+                    rows[signal.stream],
+                    steps[k],
+                    seams[k],
+                    period,
+                    held=k >= len(states),
+                    early=time_of_shift(signal, steps[k], min(steps[: len(states)]), period),
                 )
                 for k, signal in enumerate(signals)
             ]
@@ -133,6 +142,7 @@ class Sampling:
             if all(len(trace.times) for trace in traces):
                 for trace in traces[: len(states)] if len(traces) > 1 else []:
                     self._check_overlap(traces, trace.times[0], trace.times[-1])
+                self._note_late_rows(traces[slowest], traces)
                 grids = _grids(traces, traces[slowest], period)
                 if grids:
                     parts.append(self._part(traces[: len(states)], traces[len(states) :], grids))
@@ -189,6 +199,11 @@ class Sampling:
             twins = np.unique(np.concatenate([trace.twins for trace in own]))
             self.notes.left_out("gap", "in the samples", gaps, table.place)
             self.notes.left_out("row", "at a repeated time", twins, table.place)
+
+    def _note_late_rows(self, state: Trace, traces: Sequence[Trace]) -> None:
+        last = min((t.ends[-1] + t.slack for t in traces if t.signal.shifted), default=np.inf)
+        rows, place = state.rows[state.times > last], state.signal.stream.table.place
+        self.notes.left_out("row", "after the last sample of a shifted input", rows, place)
 
     def _check_overlap(self, traces: Sequence[Trace], start: float, end: float) -> None:
         """Point out a signal that shares little time with the states: its clock may be another."""

@@ -51,6 +51,7 @@ class Signal(NamedTuple):
     stream: Stream
     column: Column
     on_change: bool = False  # whether it is logged only when it changes
+    shifted: bool = False  # whether it has acted on the states of its own row
 
     @property
     def title(self) -> str:

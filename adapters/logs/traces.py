@@ -25,11 +25,18 @@ class Trace:
     """The samples of a signal while its clock runs on, in pieces without a gap.
 
     ``step`` is the signal's usual one. An input is ``held``: it keeps its value for that long.
-    ``seams`` are from ``seams_of``.
+    ``seams`` are from ``seams_of``. One that is shifted starts to act ``early`` by so much time.
     """
 
     def __init__(
-        self, signal: Signal, rows: Indices, step: float, seams: Indices, period: float, held: bool
+        self,
+        signal: Signal,
+        rows: Indices,
+        step: float,
+        seams: Indices,
+        period: float,
+        held: bool,
+        early: float = 0,
     ) -> None:
         values = _at(signal.column.values(), rows)
         if (missing := np.isnan(values)).any():
@@ -41,10 +48,14 @@ class Trace:
             repeats = repeats[values[repeats] != values[repeats + 1]]
             kept = ~np.isin(times, times[repeats])
             self.twins, rows, times, values = rows[~kept], rows[kept], times[kept], values[kept]
-        self.signal, self.step = signal, step
-        self.rows, self.times, self.values = rows, times, values
         broken = crossing(np.append(seams, self.twins), rows[:-1], rows[1:])
         gaps = _gaps(np.diff(times), step, period) & ~broken
+        if early:
+            # Exactly to the sample before, if that is a row away, since time stamps jitter.
+            before = np.append(-np.inf, times)[:-1]
+            times = np.where(times - before <= (1 + clock.TOLERANCE) * early, before, times - early)
+        self.signal, self.step = signal, step
+        self.rows, self.times, self.values = rows, times, values
         self.gaps = rows[1:][gaps]
         ends = np.flatnonzero(broken | gaps)
         self.starts = np.concatenate([times[:1], times[ends + 1]])
@@ -110,6 +121,11 @@ class Trace:
             whole += values[last] * (end - times[last]) - values[first] * (start - times[first])
             means[moves] = whole / (end - start)
         return means, moves
+
+
+def time_of_shift(signal: Signal, step: float, of_states: float, period: float) -> float:
+    """Return one row of a shifted input, at most a period. Changes go by the rows of the states."""
+    return min(of_states if signal.on_change else step, period) if signal.shifted else 0
 
 
 def _at(column: Array, rows: Indices) -> Array:

@@ -74,6 +74,7 @@ def at_samples(
         u = sampling.inputs_between(links, inputs)
         links.cut(incomplete(u)[links.before], "without a sample of an input", links.before)
     else:
+        u = links.shifted(u, [k for k, signal in enumerate(inputs) if signal.shifted])
         links.cut_at_missing(x, u)
     links.check_other_columns()
     for stream, own in rows.items():
@@ -93,7 +94,7 @@ def _note_one_row(lead: Stream, sampling: Sampling) -> None:
 
 def _stacked(signals: Sequence[Signal], lead: Stream, rows: dict[Stream, Indices | None]) -> Array:
     table = np.empty((lead.count, len(signals)))
-    for place, (stream, column, _) in enumerate(signals):
+    for place, (stream, column, *_) in enumerate(signals):
         if stream is lead:
             column.move_to(table[:, place])
         else:

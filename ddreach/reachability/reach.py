@@ -18,6 +18,7 @@ from ..history import History, history_of
 from ..limits import MAX_STEPS, require_at_most
 from ..models import Dynamics, Model, as_dynamics, as_input, bounds_interpolation
 from ..progress import counted
+from ..provenance import shift_doubts
 from ..sets import Zonotope, as_zonotope, unchecked
 from ..tolerances import HUGE
 from ..trajectories import Trajectories
@@ -119,6 +120,11 @@ def as_start(model: Dynamics, initial: Any) -> tuple[Zonotope, History | None]:
     if model.state_names and misplaced(labels, names):
         doubt = f"The history's {', '.join(labels)} stand for {', '.join(names)}, in this order."
         history = replace(history, warnings=(*history.warnings, doubt))
+    if not history.at_rest:
+        doubts = shift_doubts(
+            "The history and the model's log", history.assumptions, model.assumptions
+        )
+        history = replace(history, warnings=(*history.warnings, *doubts))
     unbounded = history.interpolated and not bounds_interpolation(errors)
     logged = Zonotope(history.states[-1], basis="empirical" if unbounded else "guaranteed")
     return logged if errors is None or history.at_rest else logged - errors, history

@@ -108,7 +108,7 @@ class End:
     def _cut_line(self) -> str | None:
         """Pass over a line that was still being written, unless it shows a part of a state."""
         doubt = None
-        for stream, column, _ in self.states:
+        for stream, column, *_ in self.states:
             if lost := stream.table.lost_end:
                 cells = stream.table.broken_off
                 if not cells or "".join(cells[column.index : column.index + 1]).strip():
