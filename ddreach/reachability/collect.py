@@ -18,6 +18,9 @@ _INTERPOLATED = "The start was interpolated, and never measured. "
 _COVERED = "`measurement_noise` must cover that error too."
 _UNBOUNDED = "Nothing bounds that error."
 
+# A start that is about as wide as the log is meant so, and may grow by this factor unremarked.
+_BEYOND_THE_START = 1.5
+
 
 def collected(
     loop: Loop,
@@ -121,12 +124,12 @@ def departure(model: Dynamics, joints: Iterable[Zonotope]) -> Departure | None:
 def _too_wide(
     loop: Loop, propagator: Propagator, sets: Sequence[Zonotope], left: Departure | None
 ) -> list[str]:
-    """Warn of sets that are wider than the whole log. A start that is so is taken as meant."""
+    """Warn of sets that are wider than the whole log."""
     model = loop.model
     if (spans := model.spans()) is None or model.state_names is None:
         return []
     radii = (np.abs(each.generators).sum(axis=1) for each in sets)
-    limits = np.maximum(spans / 2, next(radii))
+    limits = np.maximum(spans / 2, _BEYOND_THE_START * next(radii))
     for step, radius in enumerate(radii, 1):
         if (wide := np.flatnonzero((radius > limits) & (spans > 0))).size:
             i = int(wide[np.argmax(radius[wide] / spans[wide])])

@@ -9,6 +9,7 @@ import numpy as np
 from ...arrays import Array, KeepsFrozen, Mask
 from ...limits import blocks
 from .samples import Samples
+from .start_box import reached_from_the_box
 
 # A history counts as usual up to the distance that this share of the log's stay within. Beyond, the
 # tube grows in step with the distance, as the error of a regression does, up to this factor.
@@ -26,6 +27,7 @@ _THINNEST = 1e-4
 class Covered(KeepsFrozen):
     """The range of the samples along ``axes``: each signal, then their principal axes.
 
+    If the runs' starts fill a box, the range includes where its corners lead.
     ``fastest`` is the largest change of each output in one step. Every excess is a share of a
     signal's whole range, also along an axis on which the log is thin.
     """
@@ -49,6 +51,9 @@ class Covered(KeepsFrozen):
             lower.append(along.min(axis=0))
             upper.append(along.max(axis=0))
             fastest.append(np.abs(following[:, :n] - now[:, :n]).max(axis=0))
+        if len(drawn := reached_from_the_box(samples, starts[samples.before[starts] == 0], axes)):
+            lower.append(drawn.min(axis=0))
+            upper.append(drawn.max(axis=0))
         return cls(axes, np.min(lower, axis=0), np.max(upper, axis=0), np.max(fastest, axis=0))
 
     def excess(self, lowest: Array, highest: Array) -> Array:

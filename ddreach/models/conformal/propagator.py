@@ -92,7 +92,7 @@ class _CalibratedPropagator(Propagator):
             ends = np.array([value, covered.lower[axis], covered.upper[axis]])
             ends = model.units.middle[axis] + model.units.radius[axis] * ends
             ends[np.abs(ends) < _ROUNDING * model.units.radius[axis]] = 0.0
-            how = "{!r} reaches {:.4g}, and the log spans {:.4g} to {:.4g}".format(
+            how = "{!r} reaches {:.4g}, and the log covers {:.4g} to {:.4g}".format(
                 names[axis], *ends
             )
         self.departure = Departure(step, how)
