@@ -11,7 +11,15 @@ from .errors import (
     TooLargeError,
 )
 from .identification import estimate_noise
-from .models import Model, fit_calibrated, fit_linear, fit_lipschitz, fit_polynomial, known_linear
+from .models import (
+    Model,
+    calibrate,
+    fit_calibrated,
+    fit_linear,
+    fit_lipschitz,
+    fit_polynomial,
+    known_linear,
+)
 from .reachability import (
     Controller,
     Induction,
@@ -51,6 +59,7 @@ __all__ = [
     "Trajectories",
     "Validation",
     "Zonotope",
+    "calibrate",
     "check",
     "estimate_noise",
     "fit_calibrated",

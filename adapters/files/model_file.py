@@ -83,6 +83,11 @@ def _kind_of(model: Any) -> str:
             f"`model` must be a model, not a {name}. Call `save_model(model, path)`; reach sets "
             "go to `export_sets`."
         )
+    if isinstance(model, models.CalibratedModel) and model.own:
+        raise dd.DDReachError(
+            f"`save_model` cannot keep {model.own.name}, since a model file holds no code. Use "
+            "pickle within one version of ddreach, or calibrate it again where it is needed."
+        )
     kinds = [kind for kind, (cls, _) in _KINDS.items() if type(model) is cls]
     if not kinds or any(map(callable, vars(model).values())):
         raise dd.DDReachError(

@@ -2,7 +2,7 @@
 
 from . import conformal, held_out, narx
 from .base import Model, as_input, joined, require_moderate, successors
-from .calibrated import fit_calibrated
+from .calibrated import calibrate, fit_calibrated
 from .conformal import CalibratedModel
 from .dynamics import Dynamics, as_dynamics
 from .fitted import FittedModel, bounds_interpolation

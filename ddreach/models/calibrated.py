@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..arrays import as_count, as_number
+from ..arrays import Array, as_count, as_number
 from ..errors import DDReachError
 from ..trajectories import Trajectories, as_trajectories
 from .conformal import CalibratedModel, Calibration, PreparedLog, assembled_model
 from .narx import narx_tubes
+from .own import finished_tubes, regressor_tubes, require_function, require_regressor
 
 Auto = Literal["auto"]
 
@@ -26,6 +28,7 @@ def fit_calibrated(
     *,
     delay: int | Sequence[int] | Auto = "auto",
     repair: bool = True,
+    predictor: Any = None,
 ) -> CalibratedModel:
     """Return a predictor with memory, in a tube that is sized by its errors on held-out data.
 
@@ -54,6 +57,10 @@ def fit_calibrated(
     repair
         Replace and name what is plainly a logger's fault, such as a fill code of -999, and keep
         short spikes from the predictor, though not from the tube. False takes the log as it is.
+    predictor
+        A regressor with ``fit(X, y)`` and ``predict(X)``, in place of the built-in one. Copies of
+        it learn the next change of the outputs from past samples, all scaled, and are iterated.
+        The model then takes single plans only, and cannot be saved.
 
     Raises
     ------
@@ -78,13 +85,73 @@ def fit_calibrated(
     delays = _as_delays(delay, data.input_dim, set_memory)
     if set_degree is not None and set_degree > 3:
         raise DDReachError(f'`degree` must be 1, 2, 3 or "auto", not {set_degree}.')
+    if predictor is not None:
+        require_regressor(predictor)
+        if set_degree is not None:
+            raise DDReachError(
+                "`degree` is for the built-in predictor. Leave it out, and give your `predictor` "
+                "the terms that it needs."
+            )
     least_memory = max(delays or (0,)) if set_memory is None else set_memory
     confidence = None if confidence is None else _as_share(confidence, "confidence")
     log = PreparedLog(data, steps, coverage, confidence, least_memory, set_memory, repair=repair)
     calibration = Calibration(log)
-    return assembled_model(
-        log, calibration, narx_tubes(calibration, set_memory, set_degree, delays)
-    )
+    if predictor is None:
+        tubes = narx_tubes(calibration, set_memory, set_degree, delays)
+    else:
+        tubes = regressor_tubes(calibration, predictor, set_memory, delays)
+    return assembled_model(log, calibration, tubes)
+
+
+def calibrate(
+    simulate: Callable[[Array, Array], ArrayLike],
+    data: Trajectories,
+    steps: int,
+    memory: int = 0,
+    coverage: float = 0.95,
+    confidence: float | None = None,
+    *,
+    repair: bool = True,
+) -> CalibratedModel:
+    """Return a finished model of your own, in a tube that is sized by its errors on a log.
+
+    A model that was fitted or tuned on the same log flatters itself, and gets too narrow a tube.
+    The result takes single plans, from a history or a point, and cannot be saved.
+
+    Parameters
+    ----------
+    simulate
+        ``simulate(outputs, inputs)`` runs a stack of windows, in the units of the log. ``outputs``
+        has shape (windows, memory + 1, n) and ends with step 0. ``inputs`` has shape
+        (windows, memory + steps, m), and its row ``memory`` acts from step 0 to step 1. The result
+        has shape (windows, steps, n), for steps 1 to ``steps``. It must not depend on later inputs,
+        on the other windows or on chance.
+    data
+        One run or many, which the model has not seen.
+    steps
+        The horizon. ``simulate`` always gets all of it: a shorter plan holds its last inputs.
+    memory
+        The past transitions that ``simulate`` gets, such as to estimate a hidden state.
+    coverage, confidence, repair
+        As in ``fit_calibrated``.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> u = rng.uniform(-1, 1, 400)
+    >>> data = dd.Trajectories(np.convolve(u, [0, 0.5])[:400] + rng.normal(0, 0.01, 400), u)
+    >>> model = calibrate(lambda outputs, inputs: 0.5 * inputs, data, steps=10)
+    >>> dd.reach(model, [0], [0.8], 10)[10].center
+    array([0.4])
+    """
+    require_function(simulate)
+    data, steps = as_trajectories(data), as_count(steps, "steps", 1)
+    memory, coverage = as_count(memory, "memory"), _as_share(coverage, "coverage")
+    confidence = None if confidence is None else _as_share(confidence, "confidence")
+    log = PreparedLog(data, steps, coverage, confidence, memory, memory, repair=repair)
+    log.repeats = False  # that margin is for a fit that has seen twins of its held-out windows
+    calibration = Calibration(log)
+    return assembled_model(log, calibration, finished_tubes(calibration, simulate, memory))
 
 
 def _as_share(value: Any, name: str) -> float:

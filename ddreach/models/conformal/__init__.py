@@ -10,7 +10,7 @@ from .calibration import Calibration
 from .covered import Covered, Histories
 from .findings import Findings
 from .model import CalibratedModel, Trial
-from .predictor import without_past
+from .predictor import OwnPredictor, without_past
 from .preparation import PreparedLog
 from .samples import Units
 from .tube import Growth, Spread, Tube

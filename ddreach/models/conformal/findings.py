@@ -64,16 +64,13 @@ def meaning_of(model: CalibratedModel) -> str:
 
 def assumptions_of(model: CalibratedModel) -> list[str]:
     found = model.findings
-    late = [
-        f"{name!r} acts {plural(delay, 'step')} late"
-        for name, delay in zip(model.input_names, model.delay, strict=True)
-        if delay
-    ]
-    sentences = [
-        f"The predictor has memory {model.memory} and degree {model.degree}"
-        f"{' (linear)' if model.degree == 1 else ''}, from a log of {found.transitions:,} "
-        f"transitions. Delay: {', '.join(late) or 'none'}."
-    ]
+    finished = model.own is not None and not model.own.fitted_here
+    sentences = [_predictor_of(model)]
+    if finished:
+        sentences.append(
+            "Your model was not fitted or tuned on this log. One that was flatters itself, and "
+            "its tube is too narrow: calibrate it on another log."
+        )
     if model.memory and found.memory_gain > _TELLING:
         sentences.append(
             "The log shows hidden state, delay or sensor noise: memory cuts the error by "
@@ -82,8 +79,8 @@ def assumptions_of(model: CalibratedModel) -> list[str]:
     if model.confidence is None:
         few = found.independent * (1 - model.coverage) < model.coverage
         sentences.append(
-            f"The coverage is an estimate from about {found.independent:,} stretches that the "
-            "fit did not see, and no guarantee."
+            f"The coverage is an estimate from about {found.independent:,} stretches"
+            f"{'' if finished else ' that the fit did not see'}, and no guarantee."
             + (" So few cannot show that share, so it is extrapolated." if few else "")
         )
     else:
@@ -141,6 +138,25 @@ def assumptions_of(model: CalibratedModel) -> list[str]:
 
 def _places(first: tuple[str, ...], count: int) -> str:
     return "; ".join(first) + (" and more" if count > len(first) else "")
+
+
+def _predictor_of(model: CalibratedModel) -> str:
+    log = f"a log of {model.findings.transitions:,} transitions"
+    if model.own and not model.own.fitted_here:
+        return f"The predictor is {model.own.name}, with memory {model.memory}, tried on {log}."
+    late = [
+        f"{name!r} acts {plural(delay, 'step')} late"
+        for name, delay in zip(model.input_names, model.delay, strict=True)
+        if delay
+    ]
+    if model.own:
+        delay = f" Delay: {', '.join(late)}." if late else ""
+        return f"The predictor is {model.own.name}, with memory {model.memory}, from {log}.{delay}"
+    return (
+        f"The predictor has memory {model.memory} and degree {model.degree}"
+        f"{' (linear)' if model.degree == 1 else ''}, from {log}. "
+        f"Delay: {', '.join(late) or 'none'}."
+    )
 
 
 def _guaranteed_starts(model: CalibratedModel) -> str:

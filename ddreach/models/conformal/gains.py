@@ -31,6 +31,8 @@ def estimated_gains(calibration: Calibration, tube: Tube, by_fold: Sequence[Pred
     folded = samples.windows(calibration.folds.starts(memory, count), memory, steps)
     windows = np.concatenate(folded)
     probes = _probes(windows[evenly(np.arange(len(windows)), _PROBES)], memory, n)
+    if by_fold[0] is tube.predictor:  # nothing was fitted, and it may take logged inputs only
+        probes[1:] = probes[0]
     with np.errstate(over="ignore", invalid="ignore"):
         found = tube.forecast(windows, steps)
         radii, logged = tube.spread.around(found), windows[:, -steps:, :n]

@@ -20,6 +20,7 @@ from .. import held_out
 from ..dynamics import Dynamics
 from .advice import error_advice, width_advice
 from .findings import Findings, assumptions_of, meaning_of, warnings_of
+from .predictor import OwnPredictor
 from .propagator import PlanPropagator, TubePropagator
 from .samples import Samples, Units
 from .simulation import BestPrediction
@@ -45,10 +46,11 @@ class Trial(KeepsFrozen):
 
 
 class CalibratedModel(Dynamics):
-    """The result of ``fit_calibrated``.
+    """The result of ``fit_calibrated`` and of ``calibrate``.
 
-    ``memory``, ``delay`` and ``degree`` are those in use, chosen or set. ``steps`` is the horizon,
-    and ``meaning`` says in a sentence what ``coverage`` and ``confidence`` claim.
+    ``memory``, ``delay`` and ``degree`` are those in use, chosen or set. A predictor of the user's
+    ``own`` has no degree. ``steps`` is the horizon, and ``meaning`` says in a sentence what
+    ``coverage`` and ``confidence`` claim.
     ``refutation`` says if the tube failed on the last quarter of its log. Until it is set to None,
     no verdict is safe.
     """
@@ -75,6 +77,8 @@ class CalibratedModel(Dynamics):
         self.state_dim, self.input_dim = len(state_names), len(input_names)
         self.steps, self.memory = len(with_history.spread.radii), with_history.predictor.memory
         self.degree, self.delay = with_history.predictor.degree, findings.delay
+        predictor = with_history.predictor
+        self.own = predictor if isinstance(predictor, OwnPredictor) else None
         # The samples before step 0 in a window of `plan_tubes`.
         self.lookback = max(self.memory, without_history.predictor.memory)
         self.meaning: str = meaning_of(self)
@@ -106,6 +110,8 @@ class CalibratedModel(Dynamics):
 
     def require_feedback(self) -> None:
         """Its propagator runs on shared factors, so it needs no enclosure for that."""
+        if self.own:
+            self.own.refuse("A controller", "Give its inputs as a plan")
 
     def propagator(
         self, state: Zonotope, history: History | None, order: float, kept: int

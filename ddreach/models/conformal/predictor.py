@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Protocol
+from abc import ABC, abstractmethod
+from typing import NoReturn, Protocol
 
 import numpy as np
 
 from ...arrays import Array
+from ...errors import DDReachError
 
 
 class AffinePredictor(Protocol):
@@ -26,7 +28,7 @@ class Predictor(Protocol):
     def outputs(self) -> int: ...
 
     @property
-    def degree(self) -> int: ...
+    def degree(self) -> int | None: ...
 
     @property
     def members(self) -> int:
@@ -37,6 +39,31 @@ class Predictor(Protocol):
 
     def affine(self, past: Array) -> AffinePredictor:
         """Start from a past of forms, whose last inputs are not read."""
+
+
+class OwnPredictor(ABC):
+    """A predictor that runs the user's code. It can be asked at points, and not enclosed."""
+
+    memory: int
+    outputs: int
+    name: str  # as in "your Ridge"
+    fitted_here: bool  # on the log; or else it came finished
+    degree, members = None, 1
+
+    @abstractmethod
+    def predict(self, windows: Array, steps: int) -> Array: ...
+
+    def affine(self, past: Array) -> NoReturn:
+        self.refuse(
+            "A set of inputs or starts",
+            "Give one plan, from a history or a point; `check_many` takes many of those",
+        )
+
+    def refuse(self, what: str, way_out: str) -> NoReturn:
+        raise DDReachError(
+            f"{what} needs a predictor that can be bounded over a set, and {self.name} can only "
+            f"be run at points. {way_out}. Or use the built-in predictor of `fit_calibrated`."
+        )
 
 
 def without_past(windows: Array, steps: int, usual_inputs: Array) -> Array:

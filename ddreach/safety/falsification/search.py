@@ -45,7 +45,16 @@ def search(sets: ReachSets, targets: list[Target]) -> Counterexample | None:
     with np.errstate(all="ignore"):
         if model.is_linear:
             return searcher.find(targets, _SCANNED)
-        return searcher.in_the_middle(targets) or searcher.find(targets, _SCANNED_IF_NONLINEAR)
+        if (found := searcher.in_the_middle(targets)) or _is_one_run(sets, candidates):
+            return found
+        return searcher.find(targets, _SCANNED_IF_NONLINEAR)
+
+
+def _is_one_run(sets: ReachSets, candidates: Candidates) -> bool:
+    """Tell if there is nothing to choose: one system without noise, one start and one plan."""
+    model, given = sets.trace.model, (sets[0], *sets.trace.added)
+    certain = model is not None and model.noise is None and type(candidates) is Candidates
+    return certain and sets.controller is None and not any(z.generators.any() for z in given)
 
 
 class _Searcher:
