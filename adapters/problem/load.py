@@ -184,7 +184,8 @@ def _arguments(kind: str, model: Table, n: int, steps: float) -> dict[str, Any]:
 
 
 def _parameters(function: Callable[..., Any]) -> list[str]:
-    return list(inspect.signature(function).parameters)[1:]
+    """A predictor is code, which a problem file cannot hold."""
+    return [name for name in inspect.signature(function).parameters if name != "predictor"][1:]
 
 
 def _model_table(entries: Any) -> tuple[str, Table]:

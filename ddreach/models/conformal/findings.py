@@ -129,7 +129,7 @@ def assumptions_of(model: CalibratedModel) -> list[str]:
         )
     if found.spared:
         sentences.append(
-            f"Short spikes count in the size of the tube, but not in the fit of its predictor: "
+            f"Short spikes count in the size of the tube, though no predictor is fitted to them: "
             f"{plural(found.spared, 'sample')} ({_places(found.spared_places, found.spared)}). "
             "If you know them for faults of the logger, name them in `leave_out`."
         )
