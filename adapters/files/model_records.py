@@ -73,6 +73,7 @@ RECORDS = {
     "growth": Record(conformal.Growth, "widest_excursion widening far far_widening"),
     "covered": Record(conformal.Covered, "axes lower upper fastest"),
     "histories": Record(conformal.Histories, "middle whiten parts most_widening"),
+    "limits": Record(conformal.OutputLimits, "lower upper"),
     "units": Record(conformal.Units, "middle radius"),
     "findings": Record(
         conformal.Findings,
@@ -117,7 +118,7 @@ _ATTRIBUTES = {
 
 CALIBRATED_FIELDS = (
     "with_history without_history units findings trial coverage confidence state_names "
-    "input_names period"
+    "input_names period limits"
 )
 
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, as_count, as_number
 from ..errors import DDReachError
 from ..trajectories import Trajectories, as_trajectories
-from .conformal import CalibratedModel, Calibration, PreparedLog, assembled_model
+from .conformal import CalibratedModel, Calibration, PreparedLog, as_limits, assembled_model
 from .narx import narx_tubes
 from .own import finished_tubes, regressor_tubes, require_function, require_regressor
 
@@ -29,6 +29,7 @@ def fit_calibrated(
     delay: int | Sequence[int] | Auto = "auto",
     repair: bool = True,
     predictor: Any = None,
+    limits: tuple[Any, Any] | None = None,
 ) -> CalibratedModel:
     """Return a predictor with memory, in a tube that is sized by its errors on held-out data.
 
@@ -61,6 +62,9 @@ def fit_calibrated(
         A regressor with ``fit(X, y)`` and ``predict(X)``, in place of the built-in one. Copies of
         it learn the next change of the outputs from past samples, all scaled, and are iterated.
         The model then takes single plans only, and cannot be saved.
+    limits
+        (lower, upper) that the logged outputs cannot pass, such as an empty tank. Each is a number,
+        or one for each output, with None for no limit. All sets and predictions keep within them.
 
     Raises
     ------
@@ -94,13 +98,14 @@ def fit_calibrated(
             )
     least_memory = max(delays or (0,)) if set_memory is None else set_memory
     confidence = None if confidence is None else _as_share(confidence, "confidence")
+    kept_to = as_limits(limits, data)
     log = PreparedLog(data, steps, coverage, confidence, least_memory, set_memory, repair=repair)
     calibration = Calibration(log)
     if predictor is None:
         tubes = narx_tubes(calibration, set_memory, set_degree, delays)
     else:
         tubes = regressor_tubes(calibration, predictor, set_memory, delays)
-    return assembled_model(log, calibration, tubes)
+    return assembled_model(log, calibration, tubes, kept_to)
 
 
 def calibrate(
@@ -112,6 +117,7 @@ def calibrate(
     confidence: float | None = None,
     *,
     repair: bool = True,
+    limits: tuple[Any, Any] | None = None,
 ) -> CalibratedModel:
     """Return a finished model of your own, in a tube that is sized by its errors on a log.
 
@@ -132,7 +138,7 @@ def calibrate(
         The horizon. ``simulate`` always gets all of it: a shorter plan holds its last inputs.
     memory
         The past transitions that ``simulate`` gets, such as to estimate a hidden state.
-    coverage, confidence, repair
+    coverage, confidence, repair, limits
         As in ``fit_calibrated``.
 
     Examples
@@ -148,10 +154,11 @@ def calibrate(
     data, steps = as_trajectories(data), as_count(steps, "steps", 1)
     memory, coverage = as_count(memory, "memory"), _as_share(coverage, "coverage")
     confidence = None if confidence is None else _as_share(confidence, "confidence")
+    kept_to = as_limits(limits, data)
     log = PreparedLog(data, steps, coverage, confidence, memory, memory, repair=repair)
     log.repeats = False  # that margin is for a fit that has seen twins of its held-out windows
     calibration = Calibration(log)
-    return assembled_model(log, calibration, finished_tubes(calibration, simulate, memory))
+    return assembled_model(log, calibration, finished_tubes(calibration, simulate, memory), kept_to)
 
 
 def _as_share(value: Any, name: str) -> float:

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, frozen, midpoint_radius
+from ..arrays import Array, frozen
 from ..errors import DDReachError
 from ..expressions import as_indices, require_order
 from ..history import History
 from ..models import Drive, Dynamics, require_moderate
-from ..sets import Zonotope, below, box, point, rows, sharing, unchecked, weakest
+from ..sets import Zonotope, below, box, point, rows, sharing, unchecked, weakest, with_intervals
 from ..text import listed, plural
 from ..tolerances import SAME_PERIOD, TINY, rounding
 from ..trajectories import as_names
@@ -126,15 +126,13 @@ class Feedback:
         """A chord overshoots the limit, so an input that may saturate becomes a plain interval."""
         lower, upper = self.controller.lower, self.controller.upper
         at = self.output.shape[1] + np.arange(len(lower))
-        center, generators = signals.center.copy(), signals.generators.copy()
+        center, generators = signals.center, signals.generators
         reach = np.abs(generators[at]).sum(axis=1)
         reach += rounding(generators.shape[1]) * (reach + np.abs(center[at])) * (reach > 0)
         low, high = center[at] - reach, center[at] + reach
         over = (low < lower) | (high > upper)
-        middle, radii = midpoint_radius(*np.clip([low, high], lower, upper))
-        own = np.zeros(signals.dim)
-        center[at[over]], generators[at[over]], own[at[over]] = middle[over], 0.0, radii[over]
-        return unchecked(center, np.hstack([generators, box(own)]), signals.basis)
+        low, high = np.clip([low, high], lower, upper)
+        return with_intervals(signals, at[over], low[over], high[over])
 
     def _reference_names(self) -> list[str]:
         if not self.controller.reference:

@@ -3,7 +3,7 @@
 from . import faces, reduction, separation
 from .basis import Basis, as_basis, weakest
 from .enclosure import Enclosure, added_generators, unchecked_enclosure, with_slope
-from .factors import below, compact, point, rows, sharing
+from .factors import below, compact, point, rows, sharing, with_intervals
 from .gauge import Gauge
 from .interval_matrix import IntervalMatrix
 from .matrix_zonotope import MatrixZonotope

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..arrays import Array, Indices, midpoint_radius
 from . import reduction
 from .basis import weakest
 from .zonotope import Zonotope, unchecked
@@ -35,6 +36,14 @@ def sharing(top: Zonotope, bottom: Zonotope, count: int) -> Zonotope:
     gap = np.zeros((bottom.dim, top.generators.shape[1] - count))
     generators = np.hstack([shared, gap, own[:, own.any(axis=0)]])
     return below(top, unchecked(bottom.center, generators, bottom.basis))
+
+
+def with_intervals(zonotope: Zonotope, chosen: Indices, lower: Array, upper: Array) -> Zonotope:
+    """Replace some rows by intervals, each with a new factor of its own."""
+    center, generators = zonotope.center.copy(), zonotope.generators.copy()
+    radii, generators[chosen] = np.zeros(zonotope.dim), 0.0
+    center[chosen], radii[chosen] = midpoint_radius(lower, upper)
+    return unchecked(center, np.hstack([generators, reduction.box(radii)]), zonotope.basis)
 
 
 def compact(zonotope: Zonotope, order: float) -> Zonotope:

@@ -10,6 +10,7 @@ from .calibration import Calibration
 from .covered import Covered, Histories
 from .findings import Findings
 from .model import CalibratedModel, Trial
+from .output_limits import OutputLimits, as_limits
 from .predictor import OwnPredictor, without_past
 from .preparation import PreparedLog
 from .samples import Units

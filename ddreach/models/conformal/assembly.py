@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,8 @@ from .calibration import Calibration, latest_start, run_scores, short_run_factor
 from .findings import Findings
 from .gains import estimated_gains
 from .guarantee import recordings
-from .model import CalibratedModel
+from .model import CalibratedModel, Trial
+from .output_limits import OutputLimits
 from .predictor import Predictor
 from .preparation import PreparedLog
 from .tube import Tube
@@ -29,7 +29,9 @@ class Tubes(NamedTuple):
     memory_gain: float
 
 
-def assembled_model(log: PreparedLog, calibration: Calibration, found: Tubes) -> CalibratedModel:
+def assembled_model(
+    log: PreparedLog, calibration: Calibration, found: Tubes, limits: OutputLimits | None = None
+) -> CalibratedModel:
     data, split, kept, steps = log.data, log.split, log.kept, log.steps
     lengths, memory = data.run_lengths, found.with_history.predictor.memory
     tubes = [found.with_history, found.without_history][: 2 if memory else 1]
@@ -42,7 +44,8 @@ def assembled_model(log: PreparedLog, calibration: Calibration, found: Tubes) ->
         scored = log.samples_of(short & kept)
         factors = [short_run_factor(tube, scored, log.coverage, independent) for tube in tubes]
     if not split and (trial := calibration.trial(found.with_history, found.by_fold)):
-        trial = replace(trial, starts=log.transitions(trial.starts)).judged(data)
+        bounds = limits.cut(trial.lower, trial.upper) if limits else (trial.lower, trial.upper)
+        trial = Trial(log.transitions(trial.starts), *bounds).judged(data)
 
     recorded = np.bincount(recordings(data), lengths * (log.repeated < lengths))
     findings = Findings(
@@ -79,6 +82,7 @@ def assembled_model(log: PreparedLog, calibration: Calibration, found: Tubes) ->
         state_names=data.state_names,
         input_names=data.input_names,
         period=data.period,
+        limits=limits,
     )
 
 

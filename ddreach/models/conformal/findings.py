@@ -71,6 +71,8 @@ def assumptions_of(model: CalibratedModel) -> list[str]:
             "Your model was not fitted or tuned on this log. One that was flatters itself, and "
             "its tube is too narrow: calibrate it on another log."
         )
+    if model.limits:
+        sentences.append(model.limits.sentence(model.state_names))
     if model.memory and found.memory_gain > _TELLING:
         sentences.append(
             "The log shows hidden state, delay or sensor noise: memory cuts the error by "

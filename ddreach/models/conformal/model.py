@@ -20,6 +20,7 @@ from .. import held_out
 from ..dynamics import Dynamics
 from .advice import error_advice, width_advice
 from .findings import Findings, assumptions_of, meaning_of, warnings_of
+from .output_limits import OutputLimits
 from .predictor import OwnPredictor
 from .propagator import PlanPropagator, TubePropagator
 from .samples import Samples, Units
@@ -50,7 +51,7 @@ class CalibratedModel(Dynamics):
 
     ``memory``, ``delay`` and ``degree`` are those in use, chosen or set. A predictor of the user's
     ``own`` has no degree. ``steps`` is the horizon, and ``meaning`` says in a sentence what
-    ``coverage`` and ``confidence`` claim.
+    ``coverage`` and ``confidence`` claim. ``limits`` is (lower, upper) for each output, or None.
     ``refutation`` says if the tube failed on the last quarter of its log. Until it is set to None,
     no verdict is safe.
     """
@@ -68,7 +69,9 @@ class CalibratedModel(Dynamics):
         state_names: Sequence[str],
         input_names: Sequence[str],
         period: float | None,
+        limits: OutputLimits | None = None,
     ) -> None:
+        self.limits = limits
         self.with_history, self.without_history = with_history, without_history
         self.units, self.findings, self.trial = units, findings, trial
         self.coverage, self.confidence, self.period = coverage, confidence, period
@@ -204,7 +207,10 @@ class CalibratedModel(Dynamics):
         else:  # there is no tube, but a predictor that is iterated can go on
             centers = self.tube_for(history).forecast(windows, steps).centers
         outputs = self.units.middle[:n] + self.units.radius[:n] * centers
-        return np.concatenate([starts[:, None], outputs], axis=1)
+        return np.concatenate([starts[:, None], self.limited(outputs)], axis=1)
+
+    def limited(self, predictions: Array) -> Array:
+        return predictions.clip(*self.limits) if self.limits else predictions
 
     def bounds_on(self, data: Trajectories, firsts: Indices, steps: int) -> tuple[Array, Array]:
         """Return the tubes of the logged windows that begin with these transitions."""
@@ -215,7 +221,7 @@ class CalibratedModel(Dynamics):
         for block in blocks(len(rows), (self.lookback + steps) * samples.width):
             windows = samples.windows(rows[block], self.lookback, steps)
             bounds[:, block] = self.units.bounds(*self.plan_tubes(windows, steps, known[block]))
-        return bounds[0], bounds[1]
+        return self.limits.cut(bounds[0], bounds[1]) if self.limits else (bounds[0], bounds[1])
 
     def tube_for(self, history: History | Trajectories | None) -> Tube:
         return self.without_history if history is None else self.with_history

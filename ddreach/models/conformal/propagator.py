@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, Mask
 from ...history import History
 from ...limits import require_memory
-from ...sets import Zonotope, below, compact, rows, unchecked
+from ...sets import Zonotope, below, compact, rows, unchecked, with_intervals
 from ...text import plural
 from ...tolerances import rounding
 from ..base import require_moderate
@@ -37,6 +37,16 @@ _STILL_HISTORY = (
     "This history stands still. If it stands for the beginning of a run, the guarantee does not "
     "cover it: give its last state alone."
 )
+_BEYOND_A_LIMIT = (
+    "At step {} the whole tube of {!r} lies beyond its limit of {:.6g}. So the prediction is wrong "
+    "there, the later steps build on it, and no verdict is safe. Stop before that step, keep off "
+    "the limit, or use a log or a model that shows what the machine does at it."
+)
+_PARTLY_BEYOND_A_LIMIT = (
+    "At step {} some of the starts or inputs take the whole tube of {!r} beyond its limit of "
+    "{:.6g}. The sets are cut there, but the prediction goes on as if there were no limit, so it "
+    "may not hold for runs that come back from it."
+)
 
 
 class _CalibratedPropagator(Propagator):
@@ -44,6 +54,10 @@ class _CalibratedPropagator(Propagator):
 
     def __init__(self, model: CalibratedModel, state: Zonotope, history: History | None) -> None:
         self.state, self._model, self._tube = state, model, model.tube_for(history)
+        if model.limits:
+            model.limits.require_start(state, model.state_names)
+        self._intervals: tuple[Mask, Array, Array] | None = None  # for outputs that pass a limit
+        self._overshoot: str | None = None
         self._history = history if model.confidence else None  # that the guarantee must cover
         if self._history and self._history.at_rest and model.memory:
             self.refutation = _UNSCORED_REST
@@ -60,6 +74,8 @@ class _CalibratedPropagator(Propagator):
                 f"This leaves what the log covers at step {left.step}: {left.how}. The tube is "
                 "widened there, but by a rule of thumb, so its coverage may not hold."
             )
+        if self._overshoot and not self.refutation:
+            warnings.append(self._overshoot)
         return [], warnings
 
     def _unscored(self, history: History) -> list[str]:
@@ -78,6 +94,27 @@ class _CalibratedPropagator(Propagator):
             f"The prediction overflows at step {step}: the start or the inputs are far from the "
             f"log{', or the loop is unstable' if controlled else ''}. Check their units."
         )
+
+    def _note_limits(self, outputs: Zonotope, radii: Array) -> None:
+        """Hold the next step against the limits. ``radii`` are those of its prediction error."""
+        if (limits := self._model.limits) is None:
+            return
+        (lower, upper), names, step = outputs.bounds(), self._model.state_names, len(self.widths)
+        self._intervals = (
+            (lower < limits.lower) | (upper > limits.upper),
+            *limits.cut(lower, upper, radii),
+        )
+        if not self.refutation and (found := limits.passed(upper, lower)):
+            self.refutation = _BEYOND_A_LIMIT.format(step, names[found[0]], found[1])
+        if not self._overshoot and (found := limits.passed(lower + 2 * radii, upper - 2 * radii)):
+            self._overshoot = _PARTLY_BEYOND_A_LIMIT.format(step, names[found[0]], found[1])
+
+    def _limited(self, zonotope: Zonotope) -> Zonotope:
+        """Cut a set that begins with the outputs. Those that pass a limit lose their ties."""
+        if self._intervals is None:
+            return zonotope
+        over, lower, upper = self._intervals
+        return with_intervals(zonotope, np.flatnonzero(over), lower[over], upper[over])
 
     def _note_departure(self, excess: Excess | None) -> None:
         if self.departure is not None or excess is None:
@@ -121,6 +158,8 @@ class PlanPropagator(_CalibratedPropagator):
         step = len(self.widths) - 1
         require_moderate(self._sizes[step])
         self.state = unchecked(self._centers[step], np.diag(self._radii[step]), "empirical")
+        self._note_limits(self.state, self._radii[step])
+        self.state = self._limited(self.state)
         self.widths.append(self.widths[0] | {"prediction error": self._radii[step]})
 
     def require_room(self, inputs: Sequence[Zonotope | None], *, controlled: bool) -> None:
@@ -131,7 +170,8 @@ class TubePropagator(_CalibratedPropagator):
     """Runs a calibrated model in affine arithmetic, and never merges a factor.
 
     A controller measures the outputs with their prediction error. Whatever plan it makes of them,
-    the outputs lie in the tube of that plan.
+    the outputs lie in the tube of that plan. Only the sets that are kept are cut to the limits, so
+    the loop loses no tie to them.
     """
 
     def __init__(
@@ -175,6 +215,7 @@ class TubePropagator(_CalibratedPropagator):
         generators *= units.radius[:n, None]
         middle = units.middle[:n] + units.radius[:n] * center[:, 0]
         outputs = unchecked(middle, generators, "empirical")
+        self._note_limits(outputs, np.diag(generators[:, -n:]))
         self.state = outputs if drive.memory is None else below(outputs, drive.memory)
         self._note_widths()
 
@@ -187,10 +228,9 @@ class TubePropagator(_CalibratedPropagator):
 
     def to_keep(self, signals: Zonotope | None) -> tuple[Zonotope, Zonotope | None]:
         # The first set stays exact: a counterexample takes its start from it.
-        outputs = compact(
-            rows(self.state, self._outputs), self._order if self._affine.step else np.inf
-        )
-        return outputs, signals and compact(signals, self._order)
+        order = self._order if self._affine.step else np.inf
+        outputs = compact(self._limited(rows(self.state, self._outputs)), order)
+        return outputs, signals and compact(self._limited(signals), self._order)
 
     def _note_widths(self) -> None:
         sizes, causes = np.abs(self.state.generators[self._outputs]), np.array(self._causes, str)

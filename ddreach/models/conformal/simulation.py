@@ -43,7 +43,7 @@ class BestPrediction(Simulation):
         if self._planned is not None:
             return self._planned[len(self._applied) - 1]
         following = self._predictor.advance(((inputs - self._middle[1]) / self._radius[1])[:, None])
-        return self._middle[0] + self._radius[0] * following[:, 0]
+        return self._model.limited(self._middle[0] + self._radius[0] * following[:, 0])
 
     def pull_back(self, step: int, by_next: Array) -> tuple[Array, Array]:
         """The predictor keeps its own past, so only the start and the inputs act on it."""
