@@ -115,7 +115,7 @@ def _problem(document: dict[str, Any], path: Path, needs_initial: bool) -> Probl
 
     source = Source(logs, path.parent)
     data, files = source.data, []
-    arguments = _arguments(kind, model, data.state_dim, steps)
+    arguments = _arguments(kind, model, data.state_names, steps)
     initial = within = None
     if "initial" in question:
         initial = history.initial(question.entries["initial"], data, source.read_another)
@@ -158,9 +158,10 @@ def _problem(document: dict[str, Any], path: Path, needs_initial: bool) -> Probl
     )
 
 
-def _arguments(kind: str, model: Table, n: int, steps: float) -> dict[str, Any]:
+def _arguments(kind: str, model: Table, names: tuple[str, ...], steps: float) -> dict[str, Any]:
     """Return the arguments of the fit."""
     arguments = {key: value for key, value in model.entries.items() if key != "kind"}
+    n = len(names)
     if kind == "calibrated":
         if steps == math.inf:
             raise dd.DDReachError(
@@ -178,6 +179,8 @@ def _arguments(kind: str, model: Table, n: int, steps: float) -> dict[str, Any]:
     if "measurement_noise" in model:
         errors = arguments["measurement_noise"]
         arguments["measurement_noise"] = sets.noise(errors, "[model] measurement_noise", n)
+    if "limits" in model:
+        arguments["limits"] = sets.limits(arguments["limits"], "[model] limits", names)
     if "prior" in model:
         arguments["prior"] = sets.prior(arguments["prior"], "[model] prior", n)
     return arguments

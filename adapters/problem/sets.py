@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 import ddreach as dd
+from ddreach.arrays import Array
 from ddreach.expressions import as_indices, parse_condition
 from ddreach.sets import as_step_range
 
@@ -57,6 +58,23 @@ def prior(value: Any, place: str, states: int) -> dd.IntervalMatrix:
     ends = [fields.matrix(end, states, None, expected, infinite=True) for end in ("lower", "upper")]
     with fields.blamed():
         return dd.IntervalMatrix(*ends)
+
+
+def limits(value: Any, place: str, names: Sequence[str]) -> tuple[Array, Array]:
+    """Read { lower, upper, dims } as for a box, or [lower, upper]. One number serves for all."""
+    if isinstance(value, list) and len(value) == 2:
+        value = {"lower": value[0], "upper": value[1]}
+    fields = Table(value, place, ("lower", "upper", "dims"))
+    if "lower" not in fields:
+        fields.need("upper", "what the states cannot pass, as in { lower = 0, upper = 100 }")
+    dims = _dims(fields, names) or list(range(len(names)))
+    sides = np.full(len(names), -np.inf), np.full(len(names), np.inf)
+    for key, side in zip(("lower", "upper"), sides, strict=True):
+        if key in fields:
+            size = len(dims) if isinstance(value[key], list) else 1
+            each = "of `dims`" if "dims" in fields else "state"
+            side[dims] = fields.vector(key, size, each, infinite=True)
+    return sides
 
 
 def region(

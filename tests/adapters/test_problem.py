@@ -10,7 +10,7 @@ import ddreach as dd
 from ddreach.expressions.conditions import parse_condition
 from ddreach_adapters.problem import load_problem
 from support import seeds
-from support.problems import NOISE, PROBLEM, write_problem
+from support.problems import NOISE, PROBLEM, run, write_problem
 
 WHERE = 'where = ["T1 >= 9"]'
 INPUTS = "inputs = { center = [1], generators = [[0.5]] }"
@@ -261,3 +261,40 @@ def test_a_damaged_file_gives_a_model_or_a_refusal(tmp_path, seed):
         except dd.DDReachError:
             outcomes.add(False)
     assert outcomes == {True, False}
+
+
+def limited(folder, limits):
+    model = f'kind = "calibrated"\nlimits = {limits}'
+    return write_problem(folder, (f'kind = "linear"\nnoise = {NOISE}', model))
+
+
+@pytest.mark.parametrize(
+    ("limits", "lower", "upper"),
+    [
+        ("{ lower = -20 }", [-20, -20], [np.inf, np.inf]),
+        ("{ lower = [-20, -inf], upper = 30 }", [-20, -np.inf], [30, 30]),
+        ('{ dims = "T2", upper = 30 }', [-np.inf, -np.inf], [np.inf, 30]),
+        ('{ dims = ["T2", "T1"], upper = [30, 40] }', [-np.inf, -np.inf], [40, 30]),
+        ("[-20, [30, inf]]", [-20, -20], [30, np.inf]),
+    ],
+)
+def test_the_forms_of_limits(tmp_path, limits, lower, upper):
+    found = load_problem(limited(tmp_path, limits)).arguments["limits"]
+    assert np.array(found).tolist() == [lower, upper]
+
+
+@pytest.mark.parametrize(
+    ("limits", "message"),
+    [
+        ("0", "limits must be a table"),
+        ("{}", "lacks `upper`"),
+        ("{ lower = [0] }", "2 numbers, one for each state"),
+        ("{ lower = nan }", "`lower` must be"),
+        ('{ dims = "Q", lower = 0 }', "'Q'"),
+        ("{ T1 = 0 }", "Its keys are: lower, upper, dims"),
+        ("{ lower = 0 }", "The log passes `limits`"),
+    ],
+)
+def test_limits_that_are_wrong(tmp_path, capsys, limits, message):
+    result = run(capsys, "verify", limited(tmp_path, limits))
+    assert (result.status, message in " ".join(result.err.split())) == (2, True)

@@ -49,6 +49,16 @@ def problem(tmp_path, monkeypatch):
     return write
 
 
+def test_limits_and_repair_reach_the_fit(problem, capsys):
+    write_log("log.csv", 0, wild=[200])
+    keys = "degree = 1\nmemory = 6\nrepair = false\nlimits = { lower = -2 }"
+    said = run(capsys, "verify", problem("degree = 1", keys)).words
+    assert ("'y' never goes below -2" in said, "line 202" in said) == (True, False)
+    assert (
+        "line 202" in run(capsys, "verify", problem("degree = 1", "degree = 1\nmemory = 6")).words
+    )
+
+
 def test_it_starts_from_the_end_from_another_log_at_rest_or_from_a_point(problem, capsys):
     own, other = write_log("log.csv", 0), write_log("today.csv", 1)
     starts = {
