@@ -77,8 +77,8 @@ RECORDS = {
     "units": Record(conformal.Units, "middle radius"),
     "findings": Record(
         conformal.Findings,
-        "transitions delay memory_gain independent guarantee_runs feedback repeats repaired "
-        "repaired_places log_assumptions log_warnings repeats_widening short_runs "
+        "transitions delay memory_gain independent guarantee_runs feedback unexcited repeats "
+        "repaired repaired_places log_assumptions log_warnings repeats_widening short_runs "
         "short_widening ended_early copies overlap latest_start spared spared_places gains",
     ),
     "gains": Record(conformal.Gains, "longer_log half_horizon moves own_motion doubt"),
@@ -105,6 +105,7 @@ _FORMAT_1: dict[str, dict[str, Any]] = {
         "overlap": 0,
         "latest_start": None,
         "gains": None,
+        "unexcited": (),
     },
 }
 

@@ -48,6 +48,8 @@ class Gains:
 
 def error_advice(model: CalibratedModel) -> list[str]:
     """Say what would cut the error of the prediction."""
+    if unexcited := without_excitation(model):
+        return [unexcited]
     if (gains := model.findings.gains) is None:
         return [_GENERAL]
     sentences = _short_of_variation(gains, model.input_names)
@@ -80,6 +82,18 @@ def width_advice(model: CalibratedModel, cause: str, *, has_history: bool) -> li
         return error_advice(model)
     history = f"Start from a history: that would narrow the tube by an estimated {saved:.0%}."
     return [history, *error_advice(model)]
+
+
+def without_excitation(model: CalibratedModel) -> str | None:
+    """Say which inputs only follow the outputs, and what to do about it."""
+    if not (names := [repr(model.input_names[i]) for i in model.findings.unexcited]):
+        return None
+    return (
+        f"In the log, a controller sets {' and '.join(names)} from the outputs alone, so the log "
+        "cannot show what other inputs would do. To check that same loop, fit with its set point "
+        "as the input, or with no input if that never changed. For other inputs, record a log with "
+        "a test signal added to the command."
+    )
 
 
 def _short_of_variation(gains: Gains, names: tuple[str, ...]) -> list[str]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...trajectories import Trajectories
 from .calibration import Calibration, latest_start, run_scores, short_run_factor
+from .control_law import unexcited_inputs
 from .findings import Findings
 from .gains import estimated_gains
 from .guarantee import recordings
@@ -61,6 +62,7 @@ def assembled_model(
         copies=int(np.count_nonzero(log.repeated == lengths)),
         overlap=int(log.matches.repeated(lengths, doubtful_from=steps)[kept].sum()),
         feedback=log.feedback,
+        unexcited=unexcited_inputs(log.samples),
         repeats=log.repeats,
         repeats_widening=calibration.repeats_widening,
         repaired=len(log.repaired),

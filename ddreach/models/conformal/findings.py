@@ -37,6 +37,7 @@ class Findings:
     copies: int  # runs that lie wholly in another
     overlap: int  # further transitions that the fit holds twice
     feedback: bool
+    unexcited: tuple[int, ...]  # the inputs that only follow the outputs
     repeats: bool
     repeats_widening: float
     repaired: int

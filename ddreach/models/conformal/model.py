@@ -18,7 +18,7 @@ from ...text import bulleted, plural
 from ...trajectories import Trajectories
 from .. import held_out
 from ..dynamics import Dynamics
-from .advice import error_advice, width_advice
+from .advice import error_advice, width_advice, without_excitation
 from .findings import Findings, assumptions_of, meaning_of, warnings_of
 from .output_limits import OutputLimits
 from .predictor import OwnPredictor
@@ -115,6 +115,8 @@ class CalibratedModel(Dynamics):
         """Its propagator runs on shared factors, so it needs no enclosure for that."""
         if self.own:
             self.own.refuse("A controller", "Give its inputs as a plan")
+        if unexcited := without_excitation(self):
+            raise DDReachError(f"This model cannot be run under a controller. {unexcited}")
 
     def propagator(
         self, state: Zonotope, history: History | None, order: float, kept: int

@@ -15,6 +15,7 @@ from ...text import plural
 from ...tolerances import rounding
 from ..base import require_moderate
 from ..propagator import Departure, Drive, Propagator
+from .advice import without_excitation
 from .affine_tube import AffineTube, Excess, plan_departure
 
 if TYPE_CHECKING:
@@ -61,12 +62,17 @@ class _CalibratedPropagator(Propagator):
         self._history = history if model.confidence else None  # that the guarantee must cover
         if self._history and self._history.at_rest and model.memory:
             self.refutation = _UNSCORED_REST
+        # A finished model may know what the log does not show, so it only gets a warning.
+        self._unexcited = without_excitation(model)
+        if self._unexcited and (model.own is None or model.own.fitted_here):
+            self.refutation, self._unexcited = self._unexcited, None
         self.widths: list[dict[str, Array]] = []
         past = ", with an unknown past like those in the log" if model.memory else ""
         self.start_sentence = f"The logged outputs start in the initial set{past}"
 
     def caveats(self, left: Departure | None, *, controlled: bool) -> tuple[list[str], list[str]]:
         warnings = [_OTHER_CONTROLLER] if controlled else []
+        warnings += [self._unexcited] if self._unexcited else []
         if self._history and not self._history.at_rest:
             warnings += self._unscored(self._history)
         if left is not None:
