@@ -2,6 +2,7 @@
 
 from .converters.budget import OuterApproximationWarning
 from .converters.enclosing import enclosing_zonotope
+from .converters.linear_simulator import simulator
 from .converters.state_space import from_state_space
 from .converters.with_cdd import from_cdd, to_cdd
 from .converters.with_cvxpy import to_cvxpy
@@ -31,6 +32,7 @@ __all__ = [
     "read_set",
     "save_model",
     "showing_progress",
+    "simulator",
     "to_cdd",
     "to_cvxpy",
     "to_polytope",

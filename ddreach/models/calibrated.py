@@ -131,7 +131,7 @@ def calibrate(
         has shape (windows, memory + 1, n) and ends with step 0. ``inputs`` has shape
         (windows, memory + steps, m), and its row ``memory`` acts from step 0 to step 1. The result
         has shape (windows, steps, n), for steps 1 to ``steps``. It must not depend on later inputs,
-        on the other windows or on chance.
+        on the other windows or on chance. If it has a ``period``, that must be the log's.
     data
         One run or many, which the model has not seen.
     steps

@@ -10,6 +10,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import DDReachError
 from ...text import plural
+from ...tolerances import SAME_PERIOD
 from ..conformal import Calibration, OwnPredictor, Tubes, Units
 from ..conformal.samples import Samples, evenly
 from .common import PROBES, as_prediction, blaming, own_tubes, require_repeatable
@@ -53,6 +54,8 @@ class FinishedModel(OwnPredictor):
 
 
 def require_function(simulate: Any) -> None:
+    if hasattr(simulate, "dt") and type(simulate).__module__.startswith(("control.", "scipy.")):
+        raise DDReachError("Turn this system into a function with `ddreach_adapters.simulator`.")
     if isinstance(simulate, type) or not callable(simulate):
         hint = "A regressor goes to `fit_calibrated` as `predictor`." * hasattr(simulate, "fit")
         raise DDReachError(
@@ -64,6 +67,12 @@ def require_function(simulate: Any) -> None:
 def finished_tubes(calibration: Calibration, simulate: Callable[..., Any], memory: int) -> Tubes:
     """No window was fitted, so the same model serves for every fold."""
     log, samples = calibration.log, calibration.log.samples
+    period, logged = getattr(simulate, "period", None), log.data.period
+    if isinstance(period, float) and logged and abs(period - logged) > SAME_PERIOD * logged:
+        raise DDReachError(
+            f"Your `simulate` has a `period` of {period:.4g}, and the log {logged:.4g}. Give both "
+            "the same period, in the same unit."
+        )
     model = FinishedModel(simulate, log.units, samples.outputs, memory, log.steps)
     _require_causal(model, samples, log.steps)
     no_delay = (0,) * log.data.input_dim
