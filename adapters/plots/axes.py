@@ -77,7 +77,8 @@ def plot(
 
     lower, upper = (end[:, chosen] for end in drawn.bounds())
     label = label or ("reach sets" if shape is None else "polyhedron")
-    label = f"{printable(label).lstrip('_')} ({sets.basis})"
+    doubt = ", not to be relied on" if sets.trace.refutation else ""
+    label = f"{printable(label).lstrip('_')} ({sets.basis}{doubt})"
     low, high = lower.min(axis=0), upper.max(axis=0)
     if (view := _readable_view(sets, chosen, lower, upper, counterexample)) is not None:
         (low, high), label = view, f"{label}, later ones beyond the view"

@@ -184,7 +184,8 @@ def warnings_of(model: CalibratedModel) -> list[str]:
             "Runs that end early leave the tube of the longer ones, so it was made up to "
             f"{found.short_widening:.3g} times as wide. Look at how they end."
         )
-    if model.confidence is None and found.overlap > _NOTABLE_OVERLAP * found.transitions:
+    fitted = model.own is None or model.own.fitted_here
+    if fitted and model.confidence is None and found.overlap > _NOTABLE_OVERLAP * found.transitions:
         warnings.append(
             f"Runs repeat one another in at least {found.overlap:,} of {found.transitions:,} "
             "transitions. The fit has seen what it was tested on, so the tube may be too "

@@ -5,6 +5,7 @@ import itertools
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import ddreach as dd
 import ddreach_adapters as adapters
@@ -59,6 +60,12 @@ def test_a_tank_that_is_predicted_far_below_empty_and_refilled_is_not_called_saf
     report = dd.check(sets, dd.Polyhedron([[-1, 0]], [-3.5]))
     assert report.verdict == "inconclusive"
     assert "At step 1 the whole tube of 'level' lies beyond its limit of 0" in report.warnings[0]
+
+
+def test_a_picture_marks_a_tube_that_lies_beyond_a_limit():
+    sets = dd.reach(fitted(), [0.5, 0], [-1], 2)
+    legend = adapters.plot(sets, 0, ax=Figure().subplots()).get_legend()
+    assert "not to be relied on" in legend.get_texts()[0].get_text()
 
 
 @pytest.mark.parametrize(("level", "flow"), [(2, -0.3), (0.2, -0.7), (19, 0.5)])

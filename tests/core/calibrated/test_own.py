@@ -5,6 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy.signal import lfilter
 from scipy.stats import binom
 from sklearn.ensemble import RandomForestRegressor
@@ -170,6 +171,8 @@ def test_a_counterexample_is_the_prediction_and_sets_export_and_plot(kind, tmp_p
     sets = dd.reach(model, log()[:50], [1], STEPS)
     adapters.export_sets(sets, tmp_path / "sets.json")
     assert adapters.load_sets(tmp_path / "sets.json").assumptions == sets.assumptions
+    history = adapters.plot(sets, 0, ax=Figure().subplots()).lines[-1]
+    assert history.get_ydata()[-1] == log().x[50, 0]
 
 
 @pytest.mark.parametrize("kind", ["finished", "regressor"])
