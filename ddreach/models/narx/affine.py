@@ -8,6 +8,7 @@ import numpy as np
 
 from ...arrays import Array
 from ..conformal.predictor import padded, radii
+from .basis import BasisFunctions
 from .relaxation import Relaxation
 
 if TYPE_CHECKING:
@@ -51,6 +52,7 @@ class AffineEnsemble:
         if not self.factors:
             terms = ensemble.basis.at(variables[..., 0])
             return following + ensemble.curved.transpose(0, 2, 1) @ terms[..., None]
+        assert isinstance(ensemble.basis, BasisFunctions)  # sigmoids are for single plans
         self._relaxation = self._relaxation or Relaxation(ensemble.basis, ensemble.curved)
         bound = self._relaxation.over(variables[..., 0], radii(variables))
         following[..., 0] += bound.value

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Array, KeepsFrozen
 from .affine import AffineEnsemble
-from .basis import BasisFunctions
+from .basis import BasisFunctions, SigmoidBasis
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,7 @@ class NarxEnsemble(KeepsFrozen):
     memory: int
     linear: Array
     constant: Array
-    basis: BasisFunctions
+    basis: BasisFunctions | SigmoidBasis
     curved: Array
 
     @property
@@ -30,7 +30,9 @@ class NarxEnsemble(KeepsFrozen):
 
     @property
     def degree(self) -> int:
-        return 3 if len(self.basis.triples) else 2 if len(self.basis) else 1
+        if isinstance(self.basis, BasisFunctions) and len(self.basis.triples):
+            return 3
+        return 2 if len(self.basis) else 1
 
     @property
     def members(self) -> int:
@@ -44,10 +46,10 @@ class NarxEnsemble(KeepsFrozen):
         width = len(needed) // (self.memory + 1)
         unused = min(int(needed.argmax()) // width, self.memory - least_memory)
         kept = slice(unused * width, None)
-        basis = replace(basis, variables=basis.variables[kept])
-        return NarxEnsemble(
-            self.memory - unused, self.linear[:, kept], self.constant, basis, self.curved[:, used]
-        )
+        # Copies, since a view would keep the weights of all features alive.
+        basis = replace(basis, variables=basis.variables[kept].copy())
+        linear, curved = self.linear[:, kept].copy(), self.curved[:, used].copy()
+        return NarxEnsemble(self.memory - unused, linear, self.constant.copy(), basis, curved)
 
     def predict(self, windows: Array, steps: int) -> Array:
         return self.simulate(windows, steps).mean(axis=0)
@@ -66,11 +68,13 @@ class NarxEnsemble(KeepsFrozen):
         runs = np.broadcast_to(recent, (len(self.linear), *recent.shape[-3:])).copy()
         variables = np.broadcast_to(self.basis.variables, (len(runs), *self.basis.variables.shape))
         weights = np.concatenate([self.linear, variables], axis=2)
+        flat, width = runs.reshape(*runs.shape[:2], -1), runs.shape[3]
+        constant, curved = self.constant[:, None], len(self.basis)
         with np.errstate(over="ignore", invalid="ignore"):
             for step in range(steps):
-                mapped = runs[:, :, step : step + span].reshape(*runs.shape[:2], -1) @ weights
-                following = mapped[..., :n] + self.constant[:, None]
-                if len(self.basis):
+                mapped = flat[:, :, step * width : (step + span) * width] @ weights
+                following = mapped[..., :n] + constant
+                if curved:
                     following += self.basis.at(mapped[..., n:]) @ self.curved
                 runs[:, :, step + span, :n] = following
         return runs[:, :, span:, :n]

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from ...arrays import Array
 from ..conformal import Calibration, Tube, without_past
 from .looseness import looseness
-from .selection import Choice, Search
+from .selection import Search
+from .trials import Choice
 
 # Sets of inputs may cost this factor in width on the probes, which leaves room up to 1.5 elsewhere.
 _LOOSEST = 1.45
@@ -29,7 +30,7 @@ def tube_with_history(
 
 
 def tube_without_history(search: Search, calibration: Calibration, usual_inputs: Array) -> Tube:
-    for tube in _tubes(search, calibration, search.without_history(), 0, usual_inputs):
+    for tube in _tubes(search, calibration, search.without_history(3), 0, usual_inputs):
         probes = without_past(search.probes, len(tube.spread.radii), usual_inputs)
         if looseness(tube, probes, _LOOSEST) <= _LOOSEST:
             break
