@@ -78,9 +78,13 @@ def shift_sentence(inputs: Iterable[str]) -> str:
     )
 
 
+def is_shift_sentence(assumption: str) -> bool:
+    return assumption.startswith(_SHIFTED)
+
+
 def shift_doubts(logs: str, *assumptions: Iterable[str]) -> tuple[str, ...]:
     """Warn if these assumptions state different shifts. Loggers do differ, so it is no error."""
-    if len({frozenset(s for s in said if s.startswith(_SHIFTED)) for said in assumptions}) < 2:
+    if len({frozenset(filter(is_shift_sentence, said)) for said in assumptions}) < 2:
         return ()
     return (
         f"{logs} were not read with the same `shift`. Unless they were logged in different ways, "

@@ -61,7 +61,7 @@ def _against_the_history(problem: Problem, model: Dynamics) -> str | None:
     if not isinstance(log, dd.Trajectories) or log is problem.data or not log.provenance.origins:
         return None
     log = log[-_QUICK_TRANSITIONS:]
-    if log.run_lengths.max() <= model.memory:
+    if log.run_lengths.max() <= model.history_for(0):
         return None
     result = tested(problem, model, log, QUICK)
     if not isinstance(model, CalibratedModel):
@@ -101,7 +101,7 @@ def tested(problem: Problem, model: Dynamics, data: dd.Trajectories, budget: int
     """Validate over the problem's steps, or as many as the runs and the budget allow."""
     longest = int(data.run_lengths.max())
     if isinstance(model, CalibratedModel):
-        steps = int(min(problem.steps, longest - model.memory))
+        steps = int(min(problem.steps, longest - model.history_for(longest - 1)))
         return dd.validate(model, data, max(steps, 1), max_windows=5 * _MOST_WINDOWS)
     affordable = budget // model.effort
     steps = max(min(int(min(problem.steps, _MAX_STEPS)), longest, affordable // _FEWEST_WINDOWS), 1)

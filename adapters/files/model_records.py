@@ -66,7 +66,15 @@ RECORDS = {
         History, "states inputs place assumptions warnings interpolated at_rest cut current"
     ),
     "origin": Record(Origin, "label before after"),
-    "tube": Record(conformal.Tube, "predictors spread covered histories usual_inputs"),
+    "tube": Record(conformal.Tube, "predictors spread covered histories usual_inputs known"),
+    "sharp tube": Record(
+        conformal.SharpTube, "predictors outer radii usual weakest shares strongest recent"
+    ),
+    "blend": Record(narx.Blend, "memory ensembles correction"),
+    "correction": Record(
+        narx.Correction, "mixing offsets decays angles warm warm_up weights sizes"
+    ),
+    "sigmoids": Record(narx.SigmoidBasis, "variables mixing offsets"),
     "predictors": Record(narx.NarxEnsemble, "memory linear constant curves curved"),
     "curves": Record(narx.BasisFunctions, "variables pairs triples kinked knots clip"),
     "spread": Record(conformal.Spread, "radii usual_swing swing_share usual_movement growth"),
@@ -79,7 +87,8 @@ RECORDS = {
         conformal.Findings,
         "transitions delay memory_gain independent guarantee_runs feedback unexcited repeats "
         "repaired repaired_places log_assumptions log_warnings repeats_widening short_runs "
-        "short_widening ended_early copies overlap latest_start spared spared_places gains",
+        "short_widening ended_early copies overlap latest_start spared spared_places gains "
+        "feedback_widening at_once sharp_widths sharp_widening",
     ),
     "gains": Record(conformal.Gains, "longer_log half_horizon moves own_motion doubt"),
     "trial": Record(conformal.Trial, "starts lower upper covered"),
@@ -106,6 +115,10 @@ _FORMAT_1: dict[str, dict[str, Any]] = {
         "latest_start": None,
         "gains": None,
         "unexcited": (),
+        "feedback_widening": 1.0,
+        "at_once": (),
+        "sharp_widths": (),
+        "sharp_widening": 1.0,
     },
 }
 
@@ -119,7 +132,7 @@ _ATTRIBUTES = {
 
 CALIBRATED_FIELDS = (
     "with_history without_history units findings trial coverage confidence state_names "
-    "input_names period limits"
+    "input_names period limits shorter sharp"
 )
 
 

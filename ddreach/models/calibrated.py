@@ -50,9 +50,11 @@ def fit_calibrated(
         Makes ``coverage`` a split-conformal guarantee for whole, independent runs, also those that
         end early. It holds with this probability. 0.95 and 0.95 set 59 runs aside from the fit.
     memory
-        The past transitions that a prediction uses, delay included. "auto" tries up to 32.
+        The past transitions that a prediction uses, delay included. "auto" tries up to 32, and up
+        to 128 for single plans. A shorter history then gives a wider tube.
     degree
-        1 for a linear predictor, 2 for products and kinks, 3 for cubic terms.
+        1 for a linear predictor, 2 for products and kinks, 3 for cubic terms. "auto" also tries
+        sigmoids and a second stage, for single plans.
     delay
         The steps before the inputs begin to act: one number, or one for each input.
     repair

@@ -71,6 +71,10 @@ class Dynamics(Model):
         """Return the bounds of many logged windows, if that is quicker than one by one."""
         return None
 
+    def history_for(self, available: int) -> int:
+        """Return the transitions to put before a logged window: those ``available``, if they do."""
+        return self.memory
+
     def spans(self) -> Array | None:
         """Return the width of each state's range in the log."""
         return self.data_region.spans(self.state_dim) if self.data_region else None

@@ -90,7 +90,8 @@ def validate(
     steps = as_count(steps, "steps", 1)
     model.require_signals(data, "other_data")
     model.require_horizon(steps)
-    starts = _starts(data, model.memory, steps, max_windows)
+    past = model.history_for(int(data.run_lengths.max()) - steps)
+    starts = _starts(data, past, steps, max_windows)
     if bounds := model.bounds_on(data, starts, steps):
         return judge_tubes(model, data, starts, *bounds)
 

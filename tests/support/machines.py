@@ -1,5 +1,6 @@
 """Simulated machines whose logs hold outputs only, and independent scores of tubes on them."""
 
+import copy
 import functools
 
 import numpy as np
@@ -37,6 +38,13 @@ def fitted(machine):
     rng = np.random.default_rng(0)
     model = dd.fit_calibrated(dd.Trajectories(*machine(rng)), STEPS)
     return model, dd.Trajectories(*machine(rng, 1500))
+
+
+def without_sharp_tubes(model):
+    """Return a copy whose single plans get the tube that sets use."""
+    plain = copy.copy(model)
+    plain.sharp = ()
+    return plain
 
 
 def score(model, data, count=60, history=True):

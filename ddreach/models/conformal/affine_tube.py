@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Array
 from .covered import Covered
-from .predictor import padded, radii, without_past
+from .predictor import as_known, padded, radii
 from .tube import Tube
 
 # Samples never quite reach the edge of their range, so a prediction may pass it by this share.
@@ -74,8 +74,7 @@ class AffineTube:
 def plan_departure(tube: Tube, window: Array, centers: Array) -> Excess | None:
     """Return the first departure from the log of one window, with these predictions in it."""
     covered, (steps, n) = tube.covered, centers.shape
-    if tube.usual_inputs is not None:
-        window = without_past(window, steps, tube.usual_inputs)
+    window = as_known(window, steps, tube.usual_inputs, tube.known)
     path = window[-steps - 1 :].copy()
     path[1:, :n] = centers
     past = window[: len(window) - steps][-tube.predictor.memory - 1 :]

@@ -2,32 +2,45 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ...trajectories import Trajectories
-from .calibration import Calibration, latest_start, run_scores, short_run_factor
+from .calibration import Calibration
 from .control_law import unexcited_inputs
+from .excitation import acting_at_once
+from .feedback import flattery
 from .findings import Findings
 from .gains import estimated_gains
 from .guarantee import recordings
 from .model import CalibratedModel, Trial
 from .output_limits import OutputLimits
-from .predictor import Predictor
+from .predictor import PlanPredictor, Predictor
 from .preparation import PreparedLog
+from .runs import latest_start, run_scores, short_run_factor
+from .sharp import SharpTube
+from .sharpening import Sharpened, sharpened
 from .tube import Tube
+
+# A sharp tube is kept if it is narrower by this share, and by one over the number of independent
+# windows: its shape was fitted to those.
+_WORTH_SHARPNESS = 0.03
 
 
 class Tubes(NamedTuple):
-    """What a kind of predictor brings. Without memory, both tubes are the same."""
+    """What a kind of predictor brings. Without memory, both tubes may be the same."""
 
     with_history: Tube
     without_history: Tube
     by_fold: Sequence[Predictor]  # like that with a history, each made without one fold
     delay: tuple[int, ...]
     memory_gain: float
+    shorter: tuple[Tube, ...] = ()  # for histories that are shorter than the memory
+    # For single plans, by rising memory: predictors made without each fold, and then from all.
+    sharper: Iterable[Sequence[PlanPredictor]] = ()
 
 
 def assembled_model(
@@ -35,18 +48,28 @@ def assembled_model(
 ) -> CalibratedModel:
     data, split, kept, steps = log.data, log.split, log.kept, log.steps
     lengths, memory = data.run_lengths, found.with_history.predictor.memory
-    tubes = [found.with_history, found.without_history][: 2 if memory else 1]
+    tubes = [found.with_history, *found.shorter, found.without_history]
+    tubes = tubes[:1] if found.without_history is found.with_history else tubes
     independent, short = calibration.independent(memory), lengths < memory + steps
-    factors, trial, latest = [1.0], None, None
+    trial, latest, flattered, sharp = None, None, 1.0, []
     if split:
         latest, scored = latest_start(log.fitted.run_lengths, steps), log.samples_of(split.scored)
         factors = [split.factor(run_scores(tube, scored, latest)) for tube in tubes]
-    elif (short & kept).any():
-        scored = log.samples_of(short & kept)
-        factors = [short_run_factor(tube, scored, log.coverage, independent) for tube in tubes]
-    if not split and (trial := calibration.trial(found.with_history, found.by_fold)):
-        bounds = limits.cut(trial.lower, trial.upper) if limits else (trial.lower, trial.upper)
-        trial = Trial(log.transitions(trial.starts), *bounds).judged(data)
+        tubes = [tube.scaled(factor) for tube, factor in zip(tubes, factors, strict=True)]
+    else:
+        held_out = calibration.held_out(tubes[0], found.by_fold, calibration.starts(memory))
+        inputs = log.samples.windows(held_out.starts, 0, steps)[:, :-1, data.state_dim :]
+        flattered = flattery(held_out.logged[:, 1:] - held_out.found.centers, inputs)
+        factors = [_for_short_runs(calibration, tube, memory) for tube in tubes]
+        tubes = [tube.scaled(flattered * f) for tube, f in zip(tubes, factors, strict=True)]
+        judged = partial(_judged, log, limits)
+        trial = calibration.trial(found.with_history, held_out)
+        trial = trial and judged(trial)
+        passed = trial is not None and trial.passes(log.coverage)
+        sharp = _for_plans(calibration, tubes[0], found, judged, must_pass=passed)
+        # A failure of the outer tube stands, whatever the other windows of a sharp one show.
+        trial = sharp[-1].trial if sharp and passed else trial
+    predictors = sharp[-1].predictors if sharp else [*found.by_fold, tubes[0].predictor]
 
     recorded = np.bincount(recordings(data), lengths * (log.repeated < lengths))
     findings = Findings(
@@ -57,11 +80,15 @@ def assembled_model(
         guarantee_runs=split.count if split else 0,
         latest_start=latest,
         short_runs=int(short.sum()),
-        short_widening=1.0 if split else max(factors),
+        short_widening=1.0 if split else max(factors[0], factors[-1]),
         ended_early=int(np.count_nonzero((recorded > 0) & (recorded < steps))),
         copies=int(np.count_nonzero(log.repeated == lengths)),
         overlap=int(log.matches.repeated(lengths, doubtful_from=steps)[kept].sum()),
         feedback=log.feedback,
+        feedback_widening=max([flattered, *(each.flattery for each in sharp)]),
+        at_once=acting_at_once(log.cleaned),
+        sharp_widths=tuple(each.width for each in sharp),
+        sharp_widening=sharp[-1].widening if sharp else 1.0,
         unexcited=unexcited_inputs(log.samples),
         repeats=log.repeats,
         repeats_widening=calibration.repeats_widening,
@@ -71,11 +98,11 @@ def assembled_model(
         spared_places=tuple(map(log.place, log.spared[:5])),
         log_assumptions=data.provenance.assumptions,
         log_warnings=_log_warnings(data, log.coverage),
-        gains=estimated_gains(calibration, found.with_history, found.by_fold),
+        gains=estimated_gains(calibration, found.with_history, predictors),
     )
     return CalibratedModel(
-        tubes[0].scaled(factors[0]),
-        tubes[-1].scaled(factors[-1]),
+        tubes[0],
+        tubes[-1],
         log.units,
         findings,
         trial,
@@ -85,7 +112,41 @@ def assembled_model(
         input_names=data.input_names,
         period=data.period,
         limits=limits,
+        shorter=tuple(tubes[1:-1]),
+        sharp=tuple(each.tube for each in sharp),
     )
+
+
+def _judged(log: PreparedLog, limits: OutputLimits | None, trial: Trial) -> Trial:
+    bounds = limits.cut(trial.lower, trial.upper) if limits else (trial.lower, trial.upper)
+    return Trial(log.transitions(trial.starts), *bounds).judged(log.data)
+
+
+def _for_plans(
+    calibration: Calibration,
+    outer: Tube,
+    found: Tubes,
+    judged: Callable[[Trial], Trial],
+    must_pass: bool,
+) -> list[Sharpened]:
+    """Keep each sharp tube that is narrower than the last."""
+    kept: list[Sharpened] = []
+    for predictors in found.sharper:
+        sharp = sharpened(calibration, outer, found.by_fold, predictors, judged)
+        worth = _WORTH_SHARPNESS + 1 / calibration.independent(predictors[-1].memory)
+        bar = (1 - worth) * (kept[-1].width if kept else 1)
+        if sharp and sharp.width < bar and (sharp.trial or not must_pass):
+            factor = _for_short_runs(calibration, sharp.tube, sharp.tube.past)
+            kept.append(sharp._replace(tube=sharp.tube.scaled(factor)))
+    return kept
+
+
+def _for_short_runs(calibration: Calibration, tube: Tube | SharpTube, memory: int) -> float:
+    log = calibration.log
+    if not (short := log.kept & (log.data.run_lengths < memory + log.steps)).any():
+        return 1.0
+    independent = calibration.independent(memory)
+    return short_run_factor(tube, log.samples_of(short), log.coverage, independent)
 
 
 def _log_warnings(data: Trajectories, coverage: float) -> tuple[str, ...]:

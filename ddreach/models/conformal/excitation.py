@@ -1,4 +1,4 @@
-"""How the log was driven: under feedback, or by a programme that repeats."""
+"""How the log was driven: under feedback, by a programme that repeats, or without a lag."""
 
 from __future__ import annotations
 
@@ -20,12 +20,19 @@ _RESTLESS = 3e-4
 _REPEATED = 0.9
 _REPEAT_ROWS = 200_000
 
+# An input acts at once if the variance of the one-step error is this many times as large without
+# it, and the next few inputs hold less than this share of that information.
+_AT_ONCE, _NO_ECHO = 1.5, 0.25
+_MEMORY, _LATER = 24, 4
+
 # Errors below this share of a signal's range are rounding.
 _FLOOR = 1e-7
 
 
 def under_feedback(samples: Samples, memory: int) -> bool:
     """Tell whether the outputs foretell an input much better than the inputs' own past does."""
+    # A memory that the user cut short would blame the outputs for what the inputs' past explains.
+    memory = max(memory, min(_MEMORY // 3, int(np.median(samples.before)) // 2))
     n, rows = samples.outputs, thinned(samples.starts(memory, 2), _ROWS)
     memory = min(memory, len(rows) // (10 * samples.width))
     if memory < 1:
@@ -60,3 +67,35 @@ def _typical_error(causes: Array, target: Array) -> float:
         errors = np.abs(target - causes @ np.linalg.solve(gram, causes[kept].T @ target[kept]))
         kept = errors <= np.quantile(errors, 0.8)
     return float(np.median(errors))
+
+
+def acting_at_once(samples: Samples) -> tuple[tuple[int, float], ...]:
+    """Return the inputs that seem to act within their own row, and how much error that leaves.
+
+    Such an input explains the outputs of its row, and later inputs then add nothing. A controller
+    remembers, or the machine does, so under feedback they still do.
+    """
+    n, rows = samples.outputs, thinned(samples.starts(0, 1 + _LATER), _ROWS)
+    memory = min(_MEMORY, len(rows) // (10 * samples.width) - _LATER - 2)
+    if len(rows) and samples.width > n:
+        memory = min(memory, int(np.median(samples.before[rows])))
+    if memory < 1 or samples.width == n:
+        return ()
+    windows = samples.windows(rows[samples.before[rows] >= memory], memory, 1 + _LATER)
+    count, targets = len(windows), windows[:, memory + 1, :n]
+    past = np.column_stack([windows[:, : memory + 1].reshape(count, -1), np.ones(count)])
+    inputs = windows[:, memory + 1 :, n:]
+
+    def left(*more: Array) -> Array:
+        causes = np.hstack([past, *(each.reshape(count, -1) for each in more)])
+        gram = causes.T @ causes + count * _FLOOR**2 * np.eye(causes.shape[1])
+        errors = targets - causes @ np.linalg.solve(gram, causes.T @ targets)
+        return np.sum(errors**2, axis=0) / (count - causes.shape[1]) + (10 * _FLOOR) ** 2
+
+    with_all, found = left(inputs[:, 0]), []
+    later = np.log(with_all / left(inputs))
+    for index in range(inputs.shape[2]):
+        gains = np.log(left(np.delete(inputs[:, 0], index, axis=1)) / with_all)
+        if (clear := gains[(gains > np.log(_AT_ONCE)) & (later < _NO_ECHO * gains)]).size:
+            found.append((index, float(1 - np.exp(-clear.max() / 2))))
+    return tuple(found)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...provenance import is_shift_sentence
 from ...text import plural
 
 if TYPE_CHECKING:
@@ -37,6 +38,10 @@ class Findings:
     copies: int  # runs that lie wholly in another
     overlap: int  # further transitions that the fit holds twice
     feedback: bool
+    feedback_widening: float  # the factor for what the logged inputs reveal of the disturbances
+    at_once: tuple[tuple[int, float], ...]  # inputs that act in their own row, and the error cut
+    sharp_widths: tuple[float, ...]  # of each sharp tube, over that for sets
+    sharp_widening: float  # the factor that the last of them took to pass the held-out test
     unexcited: tuple[int, ...]  # the inputs that only follow the outputs
     repeats: bool
     repeats_widening: float
@@ -74,7 +79,18 @@ def assumptions_of(model: CalibratedModel) -> list[str]:
         )
     if model.limits:
         sentences.append(model.limits.sentence(model.state_names))
-    if model.memory and found.memory_gain > _TELLING:
+    for tube, width in zip(model.sharp, found.sharp_widths, strict=True):
+        after = f" after a history of {plural(tube.past, 'step')}" if tube.past else ""
+        sentences.append(
+            f"A single plan{after} gets a sharper predictor, whose tube is about {1 - width:.0%} "
+            "narrower."
+        )
+    if found.sharp_widening > 1:
+        sentences[-1] += (
+            " It failed on the last quarter of the log, and was made "
+            f"{found.sharp_widening - 1:.0%} wider to pass there."
+        )
+    if model.with_history.past and found.memory_gain > _TELLING:
         sentences.append(
             "The log shows hidden state, delay or sensor noise: memory cuts the error by "
             f"{np.floor(100 * found.memory_gain):.0f}%."
@@ -94,7 +110,7 @@ def assumptions_of(model: CalibratedModel) -> list[str]:
             "says nothing about a start or an input that such runs seldom have."
             + (own if model.memory else "")
         )
-    span = plural(model.memory + model.steps, "step")
+    span = plural(model.with_history.past + model.steps, "step")
     if found.short_runs is None and model.confidence is not None:
         sentences.append(
             f"The version that fitted this model scored no run of less than {span}, and "
@@ -116,6 +132,11 @@ def assumptions_of(model: CalibratedModel) -> list[str]:
         sentences.append(
             "The inputs of the log follow its outputs, as under a controller. Such a log shows "
             "less of what other inputs would do."
+        )
+    if found.feedback_widening > 1:
+        sentences.append(
+            "The logged inputs seem to answer the errors of the prediction, which a plan cannot "
+            f"do. The tube is up to {found.feedback_widening - 1:.0%} wider for that."
         )
     if found.repeats and model.confidence is None:
         sentences.append(
@@ -156,7 +177,7 @@ def _predictor_of(model: CalibratedModel) -> str:
         delay = f" Delay: {', '.join(late)}." if late else ""
         return f"The predictor is {model.own.name}, with memory {model.memory}, from {log}.{delay}"
     return (
-        f"The predictor has memory {model.memory} and degree {model.degree}"
+        f"The predictor has memory {model.with_history.past} and degree {model.degree}"
         f"{' (linear)' if model.degree == 1 else ''}, from {log}. "
         f"Delay: {', '.join(late) or 'none'}."
     )
@@ -184,6 +205,7 @@ def warnings_of(model: CalibratedModel) -> list[str]:
             "Runs that end early leave the tube of the longer ones, so it was made up to "
             f"{found.short_widening:.3g} times as wide. Look at how they end."
         )
+    warnings += _acting_at_once(model)
     fitted = model.own is None or model.own.fitted_here
     if fitted and model.confidence is None and found.overlap > _NOTABLE_OVERLAP * found.transitions:
         warnings.append(
@@ -192,3 +214,23 @@ def warnings_of(model: CalibratedModel) -> list[str]:
             "narrow. Pass each recording once, and whole."
         )
     return warnings
+
+
+def _acting_at_once(model: CalibratedModel) -> list[str]:
+    found = model.findings
+    shifted = " ".join(filter(is_shift_sentence, found.log_assumptions))
+    cuts = {
+        name: cut
+        for index, cut in found.at_once
+        if index not in found.unexcited and repr(name := model.input_names[index]) not in shifted
+    }
+    if not cuts:
+        return []
+    return [
+        f"{' and '.join(map(repr, cuts))} seem{'s' if len(cuts) == 1 else ''} to act within the "
+        f"same row of the log: that would cut the error of one step by {max(cuts.values()):.0%}. "
+        "The tube takes an input to act on the next row, so it may not hold where a plan jumps. "
+        f"Read the log with `shift={dict.fromkeys(cuts, 1)}` (in a problem file, `shift` under "
+        "[data]), or give arrays of inputs one row earlier. Leave it so if a controller computes "
+        "the input from its row's outputs."
+    ]

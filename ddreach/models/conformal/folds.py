@@ -31,6 +31,10 @@ class Folds:
         count = min(max(most // self.count, 1), max(map(len, parts)))
         return np.array([evenly(part, count) for part in parts])
 
+    def window_counts(self, memory: int) -> Indices:
+        starts = self.samples.starts(memory, self.steps)
+        return np.bincount(self._fold[starts], minlength=self.count)
+
     def seen(self, fold: int) -> Mask:
         """Tell which rows start a transition that lies in no window of the fold."""
         starts = np.cumsum((self._fold == fold) & (self.samples.after >= self.steps))

@@ -10,7 +10,7 @@ from ...arrays import Array, positive
 from .advice import ENOUGH_MOVES, LONGER, Gains
 from .calibration import Calibration
 from .guarantee import conformal_quantile
-from .predictor import Predictor
+from .predictor import PointPredictor
 from .samples import evenly
 from .tube import DIVERGED, Tube, covering_factor
 
@@ -23,19 +23,23 @@ _PROBES = 6
 _MOVE = 0.5
 
 
-def estimated_gains(calibration: Calibration, tube: Tube, by_fold: Sequence[Predictor]) -> Gains:
-    """``by_fold`` are like the tube's predictor, each made without one fold."""
-    log, memory = calibration.log, tube.predictor.memory
+def estimated_gains(
+    calibration: Calibration, tube: Tube, predictors: Sequence[PointPredictor]
+) -> Gains:
+    """``predictors`` are made without each fold, then from all. ``tube`` is a yardstick."""
+    *by_fold, final = predictors
+    log, memory = calibration.log, final.memory
     samples, steps, n = log.samples, log.steps, log.samples.outputs
     count = int(np.clip(_NUMBERS // (steps * samples.width), _FEWEST_WINDOWS, _MOST_WINDOWS))
     folded = samples.windows(calibration.folds.starts(memory, count), memory, steps)
     windows = np.concatenate(folded)
     probes = _probes(windows[evenly(np.arange(len(windows)), _PROBES)], memory, n)
-    if by_fold[0] is tube.predictor:  # nothing was fitted, and it may take logged inputs only
+    if by_fold[0] is final:  # nothing was fitted, and it may take logged inputs only
         probes[1:] = probes[0]
     with np.errstate(over="ignore", invalid="ignore"):
         found = tube.forecast(windows, steps)
         radii, logged = tube.spread.around(found), windows[:, -steps:, :n]
+        fitted = found.centers if final is tube.predictor else final.predict(windows, steps)
         predicted = [
             predictor.predict(np.concatenate([own, *probes]), steps)
             for predictor, own in zip(by_fold, folded, strict=True)
@@ -43,7 +47,7 @@ def estimated_gains(calibration: Calibration, tube: Tube, by_fold: Sequence[Pred
         held_out, probed = np.split(_tamed(np.array(predicted)), [folded.shape[1]], axis=1)
         seen, unseen = (
             _tamed(np.abs(centers - logged) / radii)
-            for centers in (found.centers, np.concatenate(held_out))
+            for centers in (fitted, np.concatenate(held_out))
         )
 
     def size(ratios: Array, longer: int = 1, shorter: float = 1.0) -> float:

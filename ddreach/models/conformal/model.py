@@ -24,6 +24,7 @@ from .output_limits import OutputLimits
 from .predictor import OwnPredictor
 from .propagator import PlanPropagator, TubePropagator
 from .samples import Samples, Units
+from .sharp import SharpTube
 from .simulation import BestPrediction
 from .tube import Tube
 
@@ -45,12 +46,17 @@ class Trial(KeepsFrozen):
         held = held_out.inside(self.lower, logged, self.upper)
         return replace(self, covered=np.asarray(held.all(axis=1)))
 
+    def passes(self, coverage: float) -> bool:
+        steps = self.lower.shape[1]
+        return self.covered is None or held_out.passes(self.starts, steps, self.covered, coverage)
+
 
 class CalibratedModel(Dynamics):
     """The result of ``fit_calibrated`` and of ``calibrate``.
 
-    ``memory``, ``delay`` and ``degree`` are those in use, chosen or set. A predictor of the user's
-    ``own`` has no degree. ``steps`` is the horizon, and ``meaning`` says in a sentence what
+    ``memory`` is the longest history that it can use. ``delay`` and ``degree``, chosen or set, are
+    those of the predictor that sets of inputs use; one of the user's ``own`` has no degree.
+    ``steps`` is the horizon, and ``meaning`` says in a sentence what
     ``coverage`` and ``confidence`` claim. ``limits`` is (lower, upper) for each output, or None.
     ``refutation`` says if the tube failed on the last quarter of its log. Until it is set to None,
     no verdict is safe.
@@ -70,15 +76,18 @@ class CalibratedModel(Dynamics):
         input_names: Sequence[str],
         period: float | None,
         limits: OutputLimits | None = None,
+        shorter: tuple[Tube, ...] = (),
+        sharp: tuple[SharpTube, ...] = (),
     ) -> None:
-        self.limits = limits
+        self.limits, self.shorter, self.sharp = limits, shorter, sharp
         self.with_history, self.without_history = with_history, without_history
         self.units, self.findings, self.trial = units, findings, trial
         self.coverage, self.confidence, self.period = coverage, confidence, period
         self.state_names: tuple[str, ...] = tuple(state_names)
         self.input_names: tuple[str, ...] = tuple(input_names)
         self.state_dim, self.input_dim = len(state_names), len(input_names)
-        self.steps, self.memory = len(with_history.spread.radii), with_history.predictor.memory
+        self.steps = with_history.steps
+        self.memory = max([with_history.past, *(tube.past for tube in sharp)])
         self.degree, self.delay = with_history.predictor.degree, findings.delay
         predictor = with_history.predictor
         self.own = predictor if isinstance(predictor, OwnPredictor) else None
@@ -88,11 +97,7 @@ class CalibratedModel(Dynamics):
         self.assumptions = (self.meaning, *assumptions_of(self), *findings.log_assumptions)
         self.warnings = (*warnings_of(self), *findings.log_warnings)
         self.hints = tuple(error_advice(self))
-        if (
-            trial
-            and trial.covered is not None
-            and not held_out.passes(trial.starts, self.steps, trial.covered, coverage)
-        ):
+        if trial and trial.covered is not None and not trial.passes(coverage):
             self.refutation = held_out.shortfall(trial.covered.mean(), coverage, self.basis)
 
     def step(self, states: Zonotope, inputs: Zonotope | None) -> NoReturn:
@@ -142,34 +147,49 @@ class CalibratedModel(Dynamics):
     def remedies(self, cause: str, *, has_history: bool) -> list[str]:
         return width_advice(self, cause, has_history=has_history)
 
-    def past_of(self, history: History | Trajectories) -> Array:
-        """Return the last ``memory + 1`` samples, without units. The last inputs are 0."""
-        return self._whole_past(history)[-self.memory - 1 :]
+    def history_for(self, available: int) -> int:
+        usable = [tube.past for tube in self._ladder()]
+        return max((past for past in usable if past <= available), default=min(usable))
 
-    def _whole_past(self, history: History | Trajectories) -> Array:
-        if isinstance(history, Trajectories):
-            self.require_signals(history, "initial")
-            history = history_of(history)
-        if (length := len(history.inputs)) < self.memory:
+    def tube_for(self, history: History | Trajectories | None) -> Tube:
+        """Return the tube that uses the most of a history, and that sets of inputs can use."""
+        if history is None:
+            return self.without_history
+        history = self._as_history(history)
+        usable = [tube for tube in self._ladder() if tube.past <= len(history.inputs)]
+        if not usable:
             cut = f", since it begins {history.cut}" if history.cut else ""
             raise DDReachError(
-                f"The model has a memory of {plural(self.memory, 'transition')}, and the last run "
-                f"of this history has {length}{cut}. Give a longer history, or its last state "
-                "alone, which gives a wider tube."
+                f"The model needs a history of {plural(self.history_for(0), 'transition')}, and "
+                f"the last run of this one has {len(history.inputs)}{cut}. Give a longer history, "
+                "or its last state alone, which gives a wider tube."
             )
+        return usable[-1]
+
+    def _ladder(self) -> tuple[Tube, ...]:
+        return (*self.shorter, self.with_history)
+
+    def _as_history(self, history: History | Trajectories) -> History:
+        if isinstance(history, History):
+            return history
+        self.require_signals(history, "initial")
+        return history_of(history)
+
+    def past_of(self, history: History | Trajectories) -> Array:
+        """Return up to ``lookback + 1`` samples, without units. The last inputs are 0."""
+        history = self._as_history(history).last(self.lookback)
         inputs = np.vstack([history.inputs, self.units.middle[self.state_dim :]])
-        samples = np.hstack([history.states, inputs])[-self.lookback - 1 :]
-        return (samples - self.units.middle) / self.units.radius
+        return (np.hstack([history.states, inputs]) - self.units.middle) / self.units.radius
 
     def past_forms(self, start: Array, history: History | None) -> Array:
         """Return a past of affine forms that ends in the form ``start``, all without units."""
         tube, n = self.tube_for(history), self.state_dim
         past = np.zeros((tube.predictor.memory + 1, n + self.input_dim, start.shape[1]))
         past[:, :n] = start
-        if history is not None:
-            past[..., 0] = self.past_of(history)
-        elif tube.usual_inputs is not None:
+        if tube.usual_inputs is not None:
             past[:, n:, 0] = tube.usual_inputs
+        elif history is not None:
+            past[..., 0] = self.past_of(history)[np.arange(-len(past), 0).clip(-tube.past - 1)]
         return past
 
     def plan_tubes(self, windows: Array, steps: int, known: Indices | None) -> tuple[Array, Array]:
@@ -179,9 +199,20 @@ class CalibratedModel(Dynamics):
         ``known`` counts the real ones among the former, and is None for starts without a history.
         Older rows repeat the oldest real one.
         """
-        tube = self.without_history if known is None else self.with_history
-        found = tube.forecast(windows, steps)
-        return found.centers, tube.spread.around(found)
+        tubes: tuple[Tube | SharpTube, ...] = (*self._ladder(), *self.sharp)
+        if known is None:
+            # Only a sharp tube that lies inside it will do, and that has no memory.
+            blind = self.without_history
+            tubes = (
+                blind,
+                *(tube for tube in self.sharp if not (tube.past or blind.usual_inputs is not None)),
+            )
+            known = np.zeros(len(windows), dtype=np.intp)
+        chosen = np.searchsorted([tube.past for tube in tubes], known, side="right") - 1
+        result = np.full((2, len(windows), steps, self.state_dim), np.nan)
+        for index in np.unique(chosen[chosen >= 0]):
+            result[:, chosen == index] = tubes[index].for_plans(windows[chosen == index], steps)
+        return result[0], result[1]
 
     def plan_windows(
         self, history: History | Trajectories | None, starts: Array, plans: Array
@@ -191,7 +222,8 @@ class CalibratedModel(Dynamics):
         middle, radius = self.units.middle, self.units.radius
         windows = np.zeros((len(plans), now + 1 + plans.shape[1], n + self.input_dim))
         if history is not None:
-            past = self._whole_past(history)
+            self.tube_for(history)  # which refuses one that is too short
+            past = self.past_of(history)
             windows[:, : now + 1] = past[np.arange(len(past) - now - 1, len(past)).clip(0)]
             known = np.full(len(plans), len(past) - 1)
         windows[:, now, :n] = (starts - middle[:n]) / radius[:n]
@@ -224,9 +256,6 @@ class CalibratedModel(Dynamics):
             windows = samples.windows(rows[block], self.lookback, steps)
             bounds[:, block] = self.units.bounds(*self.plan_tubes(windows, steps, known[block]))
         return self.limits.cut(bounds[0], bounds[1]) if self.limits else (bounds[0], bounds[1])
-
-    def tube_for(self, history: History | Trajectories | None) -> Tube:
-        return self.without_history if history is None else self.with_history
 
     def __repr__(self) -> str:
         sizes = f"{plural(self.state_dim, 'output')}, {plural(self.input_dim, 'input')}"

@@ -18,7 +18,7 @@ class AffinePredictor(Protocol):
         """Return forms that hold the next outputs, with any new factors behind the inputs'."""
 
 
-class Predictor(Protocol):
+class PointPredictor(Protocol):
     """A past is ``memory + 1`` samples of the outputs and the inputs, the oldest first."""
 
     @property
@@ -27,15 +27,26 @@ class Predictor(Protocol):
     @property
     def outputs(self) -> int: ...
 
+    def predict(self, windows: Array, steps: int) -> Array:
+        """Return the outputs in the last ``steps`` rows of each window, without reading them."""
+
+
+class PlanPredictor(PointPredictor, Protocol):
+    """One for single plans only, which knows where it is unsure."""
+
+    def with_doubt(self, windows: Array, steps: int) -> tuple[Array, Array]:
+        """Return the predictions, and the variance among the members that make them."""
+
+
+class Predictor(PointPredictor, Protocol):
+    """One that sets of inputs can use too."""
+
     @property
     def degree(self) -> int | None: ...
 
     @property
     def members(self) -> int:
         """How many predictions it averages, each with a past of its own."""
-
-    def predict(self, windows: Array, steps: int) -> Array:
-        """Return the outputs in the last ``steps`` rows of each window, without reading them."""
 
     def affine(self, past: Array) -> AffinePredictor:
         """Start from a past of forms, whose last inputs are not read."""
@@ -73,6 +84,16 @@ def without_past(windows: Array, steps: int, usual_inputs: Array) -> Array:
     blind[..., :start, :n] = windows[..., start : start + 1, :n]
     blind[..., :start, n:] = usual_inputs
     return blind
+
+
+def as_known(windows: Array, steps: int, usual_inputs: Array | None, known: int | None) -> Array:
+    """Hide the past of windows: all of it, or all but ``known`` transitions, or none."""
+    if usual_inputs is not None:
+        return without_past(windows, steps, usual_inputs)
+    if known is None:
+        return windows
+    rows = windows.shape[-2]
+    return windows[..., np.arange(rows).clip(rows - steps - 1 - known), :]
 
 
 def radii(forms: Array) -> Array:

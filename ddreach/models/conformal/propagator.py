@@ -67,12 +67,21 @@ class _CalibratedPropagator(Propagator):
         if self._unexcited and (model.own is None or model.own.fitted_here):
             self.refutation, self._unexcited = self._unexcited, None
         self.widths: list[dict[str, Array]] = []
-        past = ", with an unknown past like those in the log" if model.memory else ""
+        self._cut_short = None
+        if history is not None and self._tube is not model.with_history:
+            wider = self._tube.spread.radii.mean() / model.with_history.spread.radii.mean()
+            cut = f", since it begins {history.cut}" if history.cut else ""
+            self._cut_short = (
+                f"The history has {plural(len(history.inputs), 'transition')}{cut}, and the tube "
+                f"uses the last {self._tube.past}. Before those, it assumes a past like those in "
+                f"the log. It is {wider:.2f} times as wide as after {model.with_history.past}."
+            )
+        past = ", with an unknown past like those in the log" if model.with_history.past else ""
         self.start_sentence = f"The logged outputs start in the initial set{past}"
 
     def caveats(self, left: Departure | None, *, controlled: bool) -> tuple[list[str], list[str]]:
         warnings = [_OTHER_CONTROLLER] if controlled else []
-        warnings += [self._unexcited] if self._unexcited else []
+        warnings += filter(None, [self._unexcited, self._cut_short])
         if self._history and not self._history.at_rest:
             warnings += self._unscored(self._history)
         if left is not None:
@@ -85,7 +94,7 @@ class _CalibratedPropagator(Propagator):
         return [], warnings
 
     def _unscored(self, history: History) -> list[str]:
-        memory, latest, warnings = self._model.memory, self._model.findings.latest_start, []
+        memory, latest, warnings = self._tube.past, self._model.findings.latest_start, []
         if memory and not np.ptp(history.last(memory).states, axis=0).any():
             warnings.append(_STILL_HISTORY)
         if latest is not None and len(history.inputs) > max(latest, memory):

@@ -21,7 +21,7 @@ _STEP, _STACKED_STEP = 4, 0.25
 
 
 class BestPrediction(Simulation):
-    """A ``plan`` is predicted whole, as its tube is. Under a controller it goes step by step."""
+    """A ``plan`` is predicted whole. Under a controller, the plan grows by a step at a time."""
 
     def __init__(
         self, model: CalibratedModel, states: Array, history: History | None, plan: Array | None
@@ -29,21 +29,25 @@ class BestPrediction(Simulation):
         self._model, self._history, self._applied = model, history, [states]
         self._middle = np.split(model.units.middle, [model.state_dim])
         self._radius = np.split(model.units.radius, [model.state_dim])
-        self._planned = None
+        self._planned = self._stepped = None
         if plan is not None:
             self._planned = model.predict(history, states[None], plan[None])[0]
-        else:
+        elif not any(tube.past <= (len(history.inputs) if history else 0) for tube in model.sharp):
             start = (states - self._middle[0]) / self._radius[0]
             past = model.past_forms(start[:, None], history)
-            self._predictor = model.tube_for(history).predictor.affine(past)
+            self._stepped = model.tube_for(history).predictor.affine(past)
 
     def advance(self, states: Array, inputs: Array) -> Array:
         self._applied.append(inputs)
+        (start, *plan), model = self._applied, self._model
         self.work += _STEP
         if self._planned is not None:
-            return self._planned[len(self._applied) - 1]
-        following = self._predictor.advance(((inputs - self._middle[1]) / self._radius[1])[:, None])
-        return self._model.limited(self._middle[0] + self._radius[0] * following[:, 0])
+            return self._planned[len(plan)]
+        if self._stepped is None:  # a sharp predictor cannot go on from where it stopped
+            self.work += _STEP * len(plan)
+            return model.predict(self._history, start[None], np.array([plan]))[0, -1]
+        following = self._stepped.advance(((inputs - self._middle[1]) / self._radius[1])[:, None])
+        return model.limited(self._middle[0] + self._radius[0] * following[:, 0])
 
     def pull_back(self, step: int, by_next: Array) -> tuple[Array, Array]:
         """The predictor keeps its own past, so only the start and the inputs act on it."""

@@ -22,23 +22,30 @@ _SELDOM = 0.005
 _THIN = 0.25
 
 
+def box_of_starts(samples: Samples, firsts: Indices) -> tuple[Array, Array] | None:
+    """Return the middle and the radii of the box that the outputs at ``firsts`` fill, if any."""
+    if (count := min(len(firsts), _MOST_RUNS)) < _FEWEST_RUNS:
+        return None
+    starts = samples.values[evenly(firsts, count), : samples.outputs]
+    middle, sides = (starts.min(axis=0) + starts.max(axis=0)) / 2, np.ptp(starts, axis=0) > _FIXED
+    # N uniform samples span (N - 1) / (N + 1) of their interval, on average.
+    radii = sides * np.ptp(starts, axis=0) / 2 * (count + 1) / (count - 1)
+    if not 0 < _RUNS_PER_OUTPUT * sides.sum() <= count:
+        return None
+    return (middle, radii) if _fill_their_box((starts - middle)[:, sides] / radii[sides]) else None
+
+
 def reached_from_the_box(samples: Samples, firsts: Indices, axes: Array) -> Array:
     """Return the lowest and the highest values along ``axes``, in two rows for each step.
 
     There are none unless the runs that begin at ``firsts`` fill a box. Each step is regressed on
     the starts, which carries the corners along.
     """
-    nothing, firsts = np.zeros((0, axes.shape[1])), evenly(firsts, min(len(firsts), _MOST_RUNS))
-    if (count := len(firsts)) < _FEWEST_RUNS:
-        return nothing
-    starts = samples.values[firsts, : samples.outputs]
-    starts = starts[:, np.ptp(starts, axis=0) > _FIXED]
-    # N uniform samples span (N - 1) / (N + 1) of their interval, on average.
-    radius = np.ptp(starts, axis=0) / 2 * (count + 1) / (count - 1)
-    starts = (starts - (starts.min(axis=0) + starts.max(axis=0)) / 2) / radius
-    if not 0 < _RUNS_PER_OUTPUT * starts.shape[1] <= count or not _fill_their_box(starts):
-        return nothing
-    ends, causes = [], np.column_stack([np.ones(count), starts])
+    if (box := box_of_starts(samples, firsts)) is None:
+        return np.zeros((0, axes.shape[1]))
+    (middle, radii), firsts = box, evenly(firsts, min(len(firsts), _MOST_RUNS))
+    starts = (samples.values[firsts, : samples.outputs] - middle)[:, radii > 0] / radii[radii > 0]
+    ends, causes = [], np.column_stack([np.ones(len(firsts)), starts])
     for step in range(min(int(np.quantile(samples.after[firsts], 0.1)), _MOST_STEPS) + 1):
         going = samples.after[firsts] >= step
         along = samples.values[firsts[going] + step] @ axes

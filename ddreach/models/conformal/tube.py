@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Array, KeepsFrozen, positive
 from .covered import Covered, Histories
-from .predictor import Predictor, without_past
+from .predictor import Predictor, as_known
 
 
 class Growth(NamedTuple):
@@ -39,7 +39,7 @@ _EXCURSION_SHARES = np.linspace(0.06, 0.81, 16)
 _NORM = 5
 
 # No radius is below this share of half the logged range, which covers rounding.
-_THINNEST = 1e-7
+THINNEST = 1e-7
 
 # A member that diverges on held-out data counts as this far off.
 DIVERGED = 1e6
@@ -125,7 +125,7 @@ class Spread(KeepsFrozen):
         return cls(radii, np.ones(radii.shape), share, 0 * radii, _GROWTH).scaled(1.0)
 
     def scaled(self, factor: float) -> Spread:
-        return replace(self, radii=np.maximum(factor * self.radii, _THINNEST))
+        return replace(self, radii=np.maximum(factor * self.radii, THINNEST))
 
 
 def fit_spread(found: Forecast, logged: Array, excursion_limit: float) -> Spread:
@@ -135,20 +135,20 @@ def fit_spread(found: Forecast, logged: Array, excursion_limit: float) -> Spread
     """
     found, starts, logged = _tamed(found), logged[:, :1], logged[:, 1:]
     errors = np.abs(found.centers - logged) / _GROWTH.factor(found.excess, found.history_widening)
-    usual = np.maximum(_norm(found.excursion, 2), _THINNEST)
+    usual = np.maximum(norm(found.excursion, 2), THINNEST)
     excursion = np.minimum(found.excursion / usual, _GROWTH.widest_excursion)
-    squares = (errors / positive(_norm(errors, 2))) ** 2
+    squares = (errors / positive(norm(errors, 2))) ** 2
 
     def misfit(share: float) -> Array:
         """The negative log-likelihood of normal errors, for each output."""
         variance = 1 - share + share * excursion**2
-        level = np.maximum((squares / variance).mean(axis=(0, 1)), _THINNEST)
+        level = np.maximum((squares / variance).mean(axis=(0, 1)), THINNEST)
         return np.log(variance).mean(axis=(0, 1)) + np.log(level)
 
     share = _EXCURSION_SHARES[np.argmin([misfit(share) for share in _EXCURSION_SHARES], axis=0)]
     share = np.minimum(share, excursion_limit)
-    radii = _norm(errors / np.sqrt(1 - share + share * excursion**2), _NORM)
-    return Spread(radii, usual, share, _norm(logged - starts, 2), _GROWTH).scaled(1.0)
+    radii = norm(errors / np.sqrt(1 - share + share * excursion**2), _NORM)
+    return Spread(radii, usual, share, norm(logged - starts, 2), _GROWTH).scaled(1.0)
 
 
 def scores(spread: Spread, found: Forecast, logged: Array) -> Array:
@@ -173,24 +173,47 @@ def covering_factor(needed: Array, coverage: float, independent: float) -> float
 
 @dataclass(frozen=True, eq=False)
 class Tube(KeepsFrozen):
-    """A predictor with its calibrated spread. With ``usual_inputs``, it is given no past."""
+    """A predictor with its calibrated spread.
+
+    With ``usual_inputs`` it is given no past, and with ``known`` only that many transitions.
+    """
 
     predictor: Predictor
     spread: Spread
     covered: Covered
     histories: Histories | None = None
     usual_inputs: Array | None = None
+    known: int | None = None
+
+    @property
+    def steps(self) -> int:
+        return len(self.spread.radii)
+
+    @property
+    def past(self) -> int:
+        """The logged transitions that it reads before step 0."""
+        if self.usual_inputs is not None:
+            return 0
+        return self.predictor.memory if self.known is None else self.known
 
     def scaled(self, factor: float) -> Tube:
         return replace(self, spread=self.spread.scaled(factor))
 
     def forecast(self, windows: Array, steps: int) -> Forecast:
-        if self.usual_inputs is not None:
-            windows = without_past(windows, steps, self.usual_inputs)
+        windows = as_known(windows, steps, self.usual_inputs, self.known)
         return forecast(self.predictor, self.covered, self.histories, windows, steps)
 
+    def for_plans(self, windows: Array, steps: int) -> tuple[Array, Array]:
+        """Return the centres and the radii, by window, step and output."""
+        found = self.forecast(windows, steps)
+        return found.centers, self.spread.around(found)
 
-def _norm(values: Array, power: int) -> Array:
+    def scores(self, windows: Array) -> Array:
+        steps, n = self.spread.radii.shape
+        return scores(self.spread, self.forecast(windows, steps), windows[:, -steps:, :n])
+
+
+def norm(values: Array, power: int) -> Array:
     return np.mean(values**power, axis=0) ** (1 / power)
 
 

@@ -2,33 +2,58 @@
 
 from __future__ import annotations
 
-from ..conformal import Calibration, Tubes
+from ..conformal import Calibration, Tube, Tubes
 from .features import LINEAR, SINGLE_LAGS, Features, degree_of, most_lags
+from .plans import blends
 from .ridge import RIDGES, SMOOTHINGS, Candidate, Fitter
 from .selection import Search
 from .structure import Lagged, find_delays
 from .trials import Trials
-from .tubes import tube_with_history, tube_without_history
+from .tubes import shorter_tubes, tube_with_history, tube_without_history
 
 # The first guess at delays and lags is overruled by a structure that cuts its error by this share.
 _WORTH_STRUCTURE = 0.1
+
+# Single plans may get one of these memories, if it leaves this share of the windows.
+_LONG_MEMORIES = (128, 96, 64, 48)
+_WINDOWS_LEFT, _ROWS_PER_LAG = 0.7, 20
 
 
 def narx_tubes(
     calibration: Calibration, memory: int | None, degree: int | None, delays: tuple[int, ...] | None
 ) -> Tubes:
     """The settings are the user's, and are chosen where they are None."""
-    samples = calibration.log.cleaned
+    log, samples = calibration.log, calibration.log.cleaned
     features = _best_structure(calibration, delays)
     usual_inputs = samples.values[:, samples.outputs :].mean(axis=0)
     search = Search(calibration, Fitter(calibration.folds, samples, features), usual_inputs)
     search.explore([s for s in (LINEAR, *features.shapes()) if degree in (None, degree_of(s))])
     with_history, choice = tube_with_history(search, calibration, memory)
-    by_fold, without_history = search.by_fold(choice, with_history.predictor.memory), with_history
-    if with_history.predictor.memory:
-        without_history = tube_without_history(search, calibration, usual_inputs)
+    by_fold = search.by_fold(choice, with_history.past)
+    without_history = tube_without_history(search, calibration, usual_inputs, with_history)
     memory_gain = 1 - choice.error / search.best_without_memory()
-    return Tubes(with_history, without_history, by_fold, features.delays, memory_gain)
+    shorter: tuple[Tube, ...] = ()
+    if memory is None:
+        shorter = shorter_tubes(
+            calibration, with_history, without_history, by_fold, features.delays
+        )
+    longest = log.memory if memory is not None else _longest_memory(calibration)
+    sharper = blends(calibration, search, longest, degree, set_delays=delays is not None)
+    return Tubes(
+        with_history, without_history, by_fold, features.delays, memory_gain, shorter, sharper
+    )
+
+
+def _longest_memory(calibration: Calibration) -> int:
+    """It must leave most windows of every fold, and the log must be long beside it."""
+    log, folds = calibration.log, calibration.folds
+    usual = folds.window_counts(log.memory)
+    for memory in _LONG_MEMORIES:
+        left = folds.window_counts(memory)
+        plenty = left.sum() >= _WINDOWS_LEFT * usual.sum() and (3 * left >= usual).all()
+        if memory > log.memory and plenty and _ROWS_PER_LAG * memory <= len(log.fitted):
+            return memory
+    return log.memory
 
 
 def _best_structure(calibration: Calibration, delays: tuple[int, ...] | None) -> Features:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...arrays import Array
 from ..conformal.affine_tube import AffineTube
+from ..conformal.predictor import padded
 from ..conformal.tube import Tube
 
 # The box is ±10% of each input's range.
@@ -33,6 +34,20 @@ def looseness(tube: Tube, windows: Array, enough: float) -> float:
         if worst > enough:
             break
     return worst
+
+
+def from_a_box(tube: Tube, middle: Array, radii: Array, inputs: Array) -> tuple[float, bool]:
+    """Return the mean radius of the sets from a box of starts, and whether they leave the log."""
+    n, total = len(middle), 0.0
+    past = np.zeros((tube.predictor.memory + 1, n + len(inputs), 1 + n))
+    past[:, :n], past[:, n:, 0] = np.column_stack([middle, np.diag(radii)]), inputs
+    affine = AffineTube(tube, past)
+    for _ in range(tube.steps):
+        errors = affine.advance(padded(inputs[:, None], affine.center.shape[1]))
+        if not np.isfinite(affine.center).all():
+            return np.inf, True
+        total += float(np.mean(errors + np.abs(affine.center[:, 1:]).sum(axis=1)))
+    return total / tube.steps, affine.departure is not None
 
 
 def _ratio(tube: Tube, window: Array, steps: int) -> float:

@@ -13,6 +13,7 @@ from support import machines
 @pytest.mark.parametrize(("shift", "push"), [(0, 0), (0, 0.4), (0, 3), (0.4, 0), (3, 0)])
 def test_a_plan_gets_the_tube_and_the_warnings_of_a_thin_set(machine, with_history, shift, push):
     model, data = machines.fitted(machine)
+    model = machines.without_sharp_tubes(model)
     history = dd.Trajectories(data.x[:100] + shift * (np.arange(100) > 97)[:, None], data.u[:100])
     start = history if with_history else history.x_next[-1]
     plan = data.u[99:111] + push * (np.arange(12) > 3)[:, None]
@@ -56,5 +57,6 @@ def test_windows_tell_how_much_of_their_past_is_real(monkeypatch):
 
 def test_a_prediction_may_pass_the_horizon():
     model, data = machines.fitted(machines.lagging)
+    model = machines.without_sharp_tubes(model)
     runs = [model.predict(data[:99], data.x[99:100], data.u[None, 99:end]) for end in (111, 130)]
     assert runs[1][:, :13] == pytest.approx(runs[0])

@@ -7,7 +7,7 @@ import ddreach_adapters as adapters
 from ddreach.models.narx.basis import BasisFunctions
 from ddreach.models.narx.relaxation import Relaxation
 from support import seeds
-from support.machines import STEPS, fitted, lagging, tanks
+from support.machines import STEPS, fitted, lagging, tanks, without_sharp_tubes
 
 
 def above(limit, dim=1):
@@ -51,7 +51,8 @@ def test_the_sets_of_a_box_hold_the_tube_of_each_plan_and_little_more(machine, h
         tube = dd.reach(model, point, middle + radius * sign, STEPS)
         for step in (1, STEPS // 2, STEPS):
             assert sets[step].contains(tube[step].vertices()).all()
-        lower, upper = np.minimum(lower, tube.bounds()[0]), np.maximum(upper, tube.bounds()[1])
+        ends = dd.reach(without_sharp_tubes(model), point, middle + radius * sign, STEPS).bounds()
+        lower, upper = np.minimum(lower, ends[0]), np.maximum(upper, ends[1])
     assert (np.ptp(sets.bounds(), axis=0) <= 1.5 * (upper - lower)).all()
 
 

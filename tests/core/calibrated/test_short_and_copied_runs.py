@@ -9,9 +9,9 @@ from scipy.signal import lfilter
 import ddreach as dd
 from ddreach.history import History
 from ddreach.models.conformal import Units
-from ddreach.models.conformal.calibration import run_scores
 from ddreach.models.conformal.copies import find_matches
 from ddreach.models.conformal.guarantee import Split
+from ddreach.models.conformal.runs import run_scores
 from ddreach.models.conformal.samples import Samples
 from support.machines import fitted, lagging, tanks
 

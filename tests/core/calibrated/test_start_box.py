@@ -50,3 +50,21 @@ def test_a_corner_that_the_starts_leave_empty_is_not_covered(kept):
 def test_runs_that_saturate_cover_nothing_beyond_their_limit():
     model = fitted(uniform(80), lambda x: np.tanh(8 * x))
     assert dd.reach(model, [1.25, 0], None, STEPS).leaves_data_at == 0
+
+
+def test_a_predictor_whose_sets_explode_on_that_box_gives_way_to_a_lower_degree():
+    """A pendulum that a saturating controller holds upright."""
+    rng, lower, upper = np.random.default_rng(0), [-0.2, -0.3], [0.2, 0.3]
+    states = [rng.uniform(lower, upper, (150, 2))]
+    for _ in range(30):
+        angle, rate = states[-1].T
+        rate = rate + 0.05 * (15 * np.sin(angle) - 6 * np.tanh(4 * angle + rate))
+        rate += rng.normal(0, 0.01, 150)
+        states.append(np.column_stack([angle + 0.05 * rate, rate]))
+    model = dd.fit_calibrated(dd.Trajectories(list(np.stack(states, axis=1))), 30, memory=0)
+    sets = dd.reach(model, dd.Zonotope.from_bounds(lower, upper), None, 30)
+    assert model.without_history.predictor.degree < model.degree
+    assert sets.warnings == ()
+    assert (np.ptp(sets[30].bounds(), axis=0) < 2.5 * np.ptp(states[30], axis=0)).all()
+    for start in states[0][:5]:
+        assert sets[30].contains(dd.reach(model, start, None, 30)[30].vertices()).all()
