@@ -41,13 +41,15 @@ def windows(test, steps, count=WINDOWS):
 
 
 def score(tube, fit, test, steps):
-    """Return the share of windows that stay inside, and the mean width over the fitted range."""
-    span, covered, widths = np.ptp(np.vstack([y for y, _ in fit]), axis=0), [], []
-    for *given, future in windows(test, steps):
-        lower, upper = tube(*given)
-        covered.append(((lower <= future) & (future <= upper)).all())
-        widths.append(((upper - lower) / span).mean())
-    return np.mean(covered), np.mean(widths)
+    """Return the factor that each window needs on its tube, the mean width, and the centre's error.
+
+    The last two are over the range of the fitted outputs.
+    """
+    span, tried = np.ptp(np.vstack([y for y, _ in fit]), axis=0), list(windows(test, steps))
+    lower, upper = np.array([tube(*given) for *given, _ in tried]).swapaxes(0, 1)
+    errors = np.abs(np.array([future for *_, future in tried]) - (lower + upper) / 2)
+    needs = (2 * errors / (upper - lower)).max(axis=(1, 2))
+    return needs, ((upper - lower) / span).mean(), np.sqrt(((errors / span) ** 2).mean(0)).mean()
 
 
 class Calibrated:
@@ -57,35 +59,12 @@ class Calibrated:
         self.fit_time, self.times, self.warned = time.perf_counter() - start, [], []
 
     def __call__(self, past_y, past_u, plan):
-        history = dd.Trajectories(past_y[-PAST - 1 :], past_u[-PAST:])
+        history = dd.Trajectories(past_y, past_u)
         start = time.perf_counter()
         sets = dd.reach(self.model, history, plan, len(plan))
         self.times.append(time.perf_counter() - start)
         self.warned.append(sets.leaves_data_at is not None)
         return [end[1:] for end in sets.bounds()]
-
-    def box_ratio(self, test):
-        """Return the sets for ±10% of the input range over the hull of some plans' tubes.
-
-        The plans are corners: constant, random, and the signs of the response of the last step.
-        """
-        model, rng, worst = self.model, np.random.default_rng(0), 0.0
-        n, steps = model.state_dim, model.steps
-        middle, radius = model.units.middle[n:], model.units.radius[n:]
-        for past_y, past_u, plan, _ in windows(test, steps, 3):
-            history = dd.Trajectories(past_y[-PAST - 1 :], past_u[-PAST:])
-            center, size = plan[0].clip(middle - 0.8 * radius, middle + 0.8 * radius), 0.2 * radius
-            nudged = center + 1e-4 * size * np.eye(plan.size + 1, plan.size).reshape(
-                -1, *plan.shape
-            )
-            ends = model.predict(history, np.tile(past_y[-1], (len(nudged), 1)), nudged)[:, -1]
-            signs = [*np.sign(ends[:-1] - ends[-1]).T.reshape(-1, *plan.shape), np.ones(plan.shape)]
-            signs += [*rng.choice([-1, 1], (4, *plan.shape))]
-            plans = [center + side * size * sign for sign in signs for side in (-1, 1)]
-            tubes = np.array([dd.reach(model, history, each, steps)[-1].bounds() for each in plans])
-            whole = dd.reach(model, history, dd.Zonotope(center, np.diag(size)), steps)[-1].bounds()
-            worst = max(worst, (np.ptp(whole, axis=0) / np.ptp(tubes, axis=(0, 1))).max())
-        return worst
 
 
 class Gaussian:
@@ -132,42 +111,37 @@ def row(*cells):
 
 
 def measured(folder):
-    row(
-        "machine",
-        "coverage",
-        "width",
-        "statsmodels: coverage",
-        "width",
-        "memory, degree",
-        "fit",
-        "tube",
-        "box",
-    )
+    gaussian = ["Gaussian: coverage", "width at ours", "error over ours"]
+    row("machine", "coverage", "width", *gaussian, "memory", "fit", "tube")
     row(*["---"] * 9)
-    scores, remarks = [], []
+    forms, scores, remarks = [".3f", ".3g", ".3f", ".3g", ".2f"], [], []
     for path in sorted(folder.glob("*.npz")):
         fit, test, steps = load(path)
         ours = Calibrated(fit, steps)
-        found = (*score(ours, fit, test, steps), *score(Gaussian(fit, steps), fit, test, steps))
+        needs, width, error = score(ours, fit, test, steps)
+        its_needs, its_width, its_error = score(Gaussian(fit, steps), fit, test, steps)
+        # In hindsight, the band is made just wide enough to hold as many windows as the tube does.
+        held = np.count_nonzero(needs <= 1)
+        stretched = its_width * np.sort(its_needs)[max(held - 1, 0)]
+        found = held / len(needs), width, np.mean(its_needs <= 1), stretched, its_error / error
         if path.stem in UNSCORED:
             remarks.append(
                 f"`{path.stem}`: a warning on {np.mean(ours.warned):.0%} of the windows, coverage "
-                f"{found[0]:.2f}, width {found[1]:.2g}; statsmodels covers {found[2]:.2f}."
+                f"{found[0]:.2f}, width {found[1]:.2g}; the Gaussian band covers {found[2]:.2f}."
             )
             continue
         scores.append(found)
+        if ours.model.refutation:
+            remarks.append(f"`{path.stem}` fails its own held-out test.")
         row(
             f"`{path.stem}`",
-            *(f"{value:{form}}" for value, form in zip(found, [".3f", ".3g"] * 2, strict=True)),
-            f"{ours.model.memory}, {ours.model.degree}",
-            f"{ours.fit_time:.1f} s",
+            *map(format, found, forms),
+            str(ours.model.memory),
+            f"{ours.fit_time:.0f} s",
             f"{1e3 * np.median(ours.times):.0f} ms ({steps} steps)",
-            f"{ours.box_ratio(test):.2f}",
         )
-    means = [
-        mean(column) for mean, column in zip([np.mean, gmean] * 2, np.array(scores).T, strict=True)
-    ]
-    row("mean; geometric mean", *(f"{value:.3f}" for value in means), *[""] * 4)
+    means = zip([np.mean, gmean, np.mean, gmean, gmean], np.array(scores).T, forms, strict=True)
+    row("mean; geometric mean", *(format(mean(of), form) for mean, of, form in means), *[""] * 3)
     print("", *remarks, sep="\n")
 
 
