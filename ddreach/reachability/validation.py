@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from ..arrays import Array, Indices, KeepsFrozen, Mask, as_count, frozen, positi
 from ..errors import DDReachError, SetOverflowError
 from ..models import Dynamics, Model, as_dynamics, held_out
 from ..progress import counted, display
+from ..provenance import shift_doubts
 from ..sets import Zonotope
 from ..text import listed, plural
 from ..trajectories import Trajectories, as_trajectories
@@ -81,7 +83,8 @@ def validate(
 ) -> Validation:
     """Predict windows of ``steps`` transitions from their first state and their logged inputs.
 
-    ``other_data`` should be a log that the fit of ``model`` did not see.
+    ``other_data`` should be a log that the fit of ``model`` did not see. One that was read with
+    another ``shift`` than the model's log draws a ``UserWarning``.
 
     Windows overlap and never cross the end of a run. A calibrated model gets the history before
     each. Of more than ``max_windows``, an evenly spaced choice is used; None uses all.
@@ -90,6 +93,10 @@ def validate(
     steps = as_count(steps, "steps", 1)
     model.require_signals(data, "other_data")
     model.require_horizon(steps)
+    if model.spans() is not None:  # else it has no log
+        logs = data.provenance.assumptions, model.assumptions
+        for doubt in shift_doubts("`other_data` and the model's log", *logs):
+            warnings.warn(doubt, UserWarning, stacklevel=2)
     past = model.history_for(int(data.run_lengths.max()) - steps)
     starts = _starts(data, past, steps, max_windows)
     if bounds := model.bounds_on(data, starts, steps):

@@ -169,6 +169,17 @@ def test_logs_with_another_shift_draw_a_warning(tmp_path):
     assert "same `shift`" in dd.Trajectories.concatenate([plain, shifted]).provenance.warnings[0]
 
 
+@pytest.mark.filterwarnings("error")
+def test_validate_warns_of_a_log_with_another_shift(tmp_path):
+    shifted, plain = (read(machine(tmp_path), "y", "u", shift=rows) for rows in (1, 0))
+    noise = dd.Zonotope([0], [[1e-9]])
+    model = dd.fit_linear(shifted, noise)
+    with pytest.warns(UserWarning, match="`other_data` and the model's log .* same `shift`"):
+        assert not dd.validate(model, plain, 1).passed
+    assert dd.validate(model, shifted[3:], 1).passed
+    assert dd.validate(dd.known_linear([[0.5]], [[1]], noise), shifted, 1).passed
+
+
 def test_the_starter_keeps_it(tmp_path, capsys):
     starter, columns = tmp_path / "p.toml", ["--states", "y", "--inputs", "u", "--shift", "u"]
     run(capsys, "inspect", machine(tmp_path), *columns, "--starter", starter)
