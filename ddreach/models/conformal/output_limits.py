@@ -99,5 +99,6 @@ def _require_kept(limits: OutputLimits, data: Trajectories) -> None:
             f"The log passes `limits`: {data.state_names[output]!r} is {value:.6g} at "
             f"{data.provenance.place(int(transition), after=bool(after))}, beyond {limit:.6g}. "
             "A tube holds what is logged, sensor noise included, so state the limits of that. "
-            f"This log spans {logged.min():.6g} to {logged.max():.6g}."
+            f"This log spans {logged.min():.6g} to {logged.max():.6g}. If the logger "
+            "is at fault, drop such rows with `leave_out`: `repair` comes after this check."
         )

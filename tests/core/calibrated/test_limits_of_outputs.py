@@ -130,7 +130,7 @@ def test_a_start_beyond_the_limits_is_refused():
     ("limits", "message"),
     [
         ((0, None), "'warmth' is -.* at the end of transition .*sensor noise included"),
-        ((None, [5, None]), "'level' is .*, beyond 5"),
+        ((None, [5, None]), "'level' is .*, beyond 5.*`leave_out`"),
         (0, r"must be \(lower, upper\)"),
         (([0], None), r"for each output \(2\), not 1"),
         ([(0, 20), (-5, 5)], "is not below"),
