@@ -135,9 +135,7 @@ def _too_wide(
             i = int(wide[np.argmax(radius[wide] / spans[wide])])
             advice = model.advice(too_wide=True)
             if propagator.widths:
-                cause = max((width[i], cause) for cause, width in propagator.widths[step].items())[
-                    1
-                ]
+                _, cause = max((width[i], name) for name, width in propagator.widths[step].items())
                 if cause == "prediction error" and left and left.step <= step:
                     cause = "extrapolation"
                 advice += model.remedies(cause, has_history=loop.history is not None)

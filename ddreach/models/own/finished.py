@@ -57,11 +57,13 @@ def require_function(simulate: Any) -> None:
     if hasattr(simulate, "dt") and type(simulate).__module__.startswith(("control.", "scipy.")):
         raise DDReachError("Turn this system into a function with `ddreach_adapters.simulator`.")
     if isinstance(simulate, type) or not callable(simulate):
-        hint = "A regressor goes to `fit_calibrated` as `predictor`." * hasattr(simulate, "fit")
-        raise DDReachError(
+        message = (
             "`simulate` must be a function of past outputs and of inputs, not a "
-            f"{type(simulate).__name__}. {hint}".strip()
+            f"{type(simulate).__name__}."
         )
+        if hasattr(simulate, "fit"):
+            message += " A regressor goes to `fit_calibrated` as `predictor`."
+        raise DDReachError(message)
 
 
 def finished_tubes(calibration: Calibration, simulate: Callable[..., Any], memory: int) -> Tubes:
