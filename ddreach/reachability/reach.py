@@ -167,6 +167,8 @@ def loop_inputs(loop: Loop, inputs: Any, steps: int | float) -> tuple[Zonotope |
 
 
 def inputs_by_step(inputs: Any, steps: int, dim: int) -> tuple[Zonotope | None, ...]:
+    if not dim and getattr(inputs, "shape", None) == (steps, 0):  # as `data.u[a:b]` is then
+        inputs = None
     listed = isinstance(inputs, Sequence) and (
         len(inputs) == steps == 0
         or any(item is None or isinstance(item, Zonotope) for item in inputs)

@@ -56,6 +56,9 @@ def test_no_inputs_and_many_short_runs():
     result = dd.validate(model, dd.Trajectories(runs(40)), 8)
     assert result.coverage > 0.9
     assert result.widths[0] < 0.15
+    data = dd.Trajectories(runs(1))
+    planned = dd.reach(model, data[:40], data.u[40:48], 8)
+    assert np.array_equal(planned.bounds(), dd.reach(model, data[:40], None, 8).bounds())
 
 
 def test_it_is_deterministic_and_does_not_depend_on_units():
