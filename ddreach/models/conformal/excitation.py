@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Array
-from .samples import Samples, thinned
+from .samples import Samples, evenly, thinned
 
 _ROWS = 4000
 _INPUT_AGES = 3
@@ -19,6 +19,9 @@ _RESTLESS = 3e-4
 # The inputs repeat if a shifted copy of them has this correlation, after it has been below 0.
 _REPEATED = 0.9
 _REPEAT_ROWS = 200_000
+
+# Stretches of this many windows are twins if they differ by this share of their variance.
+_TWIN_SPANS, _TWIN, _TWIN_TRIALS = 5, 0.03, 12
 
 # An input acts at once if the variance of the one-step error is this many times as large without
 # it, and the next few inputs hold less than this share of that information.
@@ -57,6 +60,30 @@ def repeats_itself(samples: Samples) -> bool:
     energy = np.cumsum(np.sum(inputs**2, axis=1))
     sizes = np.sqrt(energy[count - 1 - shifts] * (energy[-1] - energy[shifts - 1]))
     return bool(((products > _REPEATED * sizes) & np.logical_or.accumulate(products < 0)).any())
+
+
+def has_twins(samples: Samples, span: int) -> bool:
+    """Tell whether most stretches of the inputs come again, anywhere in the log.
+
+    A flexible predictor then learns the answers by heart, and held-out windows cannot show that.
+    ``span`` is the length of a window with its past.
+    """
+    inputs = samples.values[:_REPEAT_ROWS, samples.outputs :]
+    if not inputs.size or (length := min(_TWIN_SPANS * span, len(inputs) // 4)) < 1:
+        return False
+    sums = np.append(0, np.cumsum(np.sum(inputs**2, axis=1)))
+    energy = sums[length:] - sums[:-length]
+    size = 1 << len(inputs).bit_length()
+    spectrum, found = np.fft.rfft(inputs, size, axis=0), []
+    for first in evenly(np.arange(len(energy)), _TWIN_TRIALS):
+        own = inputs[first : first + length]
+        both = spectrum * np.fft.rfft(own, size, axis=0).conj()
+        products = np.fft.irfft(both.sum(axis=1), size)[: len(energy)]
+        distances = energy + energy[first] - 2 * products
+        distances[max(first - length, 0) : first + length] = np.inf
+        if (motion := length * own.var(axis=0).sum()) > length * _RESTLESS**2:
+            found.append(distances.min() < _TWIN * motion)
+    return 2 * sum(found) > len(found)
 
 
 def _typical_error(causes: Array, target: Array) -> float:

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 from ..conformal import Calibration, Tube, Tubes
+from ..conformal.excitation import has_twins
+from .blend import Blend
 from .features import LINEAR, SINGLE_LAGS, Features, degree_of, most_lags
 from .plans import blends
 from .ridge import RIDGES, SMOOTHINGS, Candidate, Fitter
@@ -38,7 +42,9 @@ def narx_tubes(
             calibration, with_history, without_history, by_fold, features.delays
         )
     longest = log.memory if memory is not None else _longest_memory(calibration)
-    sharper = blends(calibration, search, longest, degree, set_delays=delays is not None)
+    sharper: Iterable[list[Blend]] = ()
+    if not (log.repeats or has_twins(samples, log.memory + log.steps)):
+        sharper = blends(calibration, search, longest, degree, set_delays=delays is not None)
     return Tubes(
         with_history, without_history, by_fold, features.delays, memory_gain, shorter, sharper
     )
