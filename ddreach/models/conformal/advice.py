@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ...text import plural
+from .findings import inputs_to_shift
 
 if TYPE_CHECKING:
     from .model import CalibratedModel
@@ -53,6 +54,10 @@ def error_advice(model: CalibratedModel) -> list[str]:
     if (gains := model.findings.gains) is None:
         return [_GENERAL]
     sentences = _short_of_variation(gains, model.input_names)
+    if late := inputs_to_shift(model):
+        sentences.insert(
+            0, f"Read the log with `shift={dict.fromkeys(late, 1)}`, as a warning says."
+        )
     if model.findings.repeats and model.confidence is None:
         saved = 1 - 1 / model.findings.repeats_widening
         sentences.append(f"Inputs that repeat no programme would narrow the tube by {saved:.0%}.")

@@ -23,6 +23,8 @@ _NUMBERS = 800_000
 _FEWEST_WINDOWS, _MOST_WINDOWS = 400, 4000
 _TRIAL_WINDOWS, _SHORTENED = 100, 1200
 
+_MOST_AT_THE_END = 2
+
 # Further windows hardly add to this many for each independent one.
 _OVERLAP = 10
 
@@ -131,10 +133,25 @@ class Calibration:
         return min(count, self._count)
 
     def sized(self, held_out: HeldOut, limit: float, independent: float) -> Spread:
-        _, found, logged = held_out
-        spread = fit_spread(found, logged, limit)
+        starts, found, logged = held_out
+        shaping = logged.copy()
+        shaping[:, 1:] = self.for_the_shape(starts, found.centers, logged[:, 1:])
+        spread = fit_spread(found, shaping, limit)
         needs = scores(spread, found, logged[:, 1:]).max(axis=1)
         return spread.scaled(self.size(needs, independent))
+
+    def for_the_shape(self, starts: Indices, centers: Array, logged: Array) -> Array:
+        """Hold the errors near the end of a run to those elsewhere. They still count for the size.
+
+        A spike there reaches only the last steps of any window, and would widen those alone.
+        """
+        near = self.log.samples.after[starts] < 2 * self.log.steps
+        if 4 * near.sum() > len(near):
+            return logged
+        with np.errstate(over="ignore", invalid="ignore"):
+            errors = np.abs(logged - centers)
+            most = _MOST_AT_THE_END * errors[~near].max(axis=0)
+            return np.where(errors > most, centers + most, logged)
 
     def size(self, needs: Array, independent: float) -> float:
         """Return the factor on a tube, from those that held-out windows need."""

@@ -146,10 +146,11 @@ def assumptions_of(model: CalibratedModel) -> list[str]:
         )
     if found.repaired:
         sentences.append(
-            f"Taken for faults of the logger and replaced: {plural(found.repaired, 'sample')} "
+            "Taken for faults of the logger and replaced for the fit: "
+            f"{plural(found.repaired, 'sample')} "
             f"({_places(found.repaired_places, found.repaired)}). The tube does not cover such "
-            "values. If the machine made them, fit with `repair=False` (in a problem file, "
-            "`repair = false`)."
+            "values, and a history is taken as logged: name them in `leave_out`. If the machine "
+            "made them, fit with `repair=False` (in a problem file, `repair = false`)."
         )
     if found.spared:
         sentences.append(
@@ -216,15 +217,19 @@ def warnings_of(model: CalibratedModel) -> list[str]:
     return warnings
 
 
-def _acting_at_once(model: CalibratedModel) -> list[str]:
+def inputs_to_shift(model: CalibratedModel) -> dict[str, float]:
+    """Return those that act within their row, each with the share of the error that it leaves."""
     found = model.findings
     shifted = " ".join(filter(is_shift_sentence, found.log_assumptions))
-    cuts = {
+    return {
         name: cut
         for index, cut in found.at_once
         if index not in found.unexcited and repr(name := model.input_names[index]) not in shifted
     }
-    if not cuts:
+
+
+def _acting_at_once(model: CalibratedModel) -> list[str]:
+    if not (cuts := inputs_to_shift(model)):
         return []
     return [
         f"{' and '.join(map(repr, cuts))} seem{'s' if len(cuts) == 1 else ''} to act within the "

@@ -37,6 +37,7 @@ class Outlook(NamedTuple):
     centers: Array
     signs: Array  # with one more axis; each tends to grow with the squared error
     excess: Array
+    history_widening: Array
     outer_centers: Array
     outer_radii: Array
 
@@ -57,9 +58,15 @@ def outlook(
             np.cumsum(changes**2, axis=1),
             np.cumsum((centers - found.centers) ** 2 + doubt, axis=1),
             np.sum(np.diff(past, axis=1) ** 2, axis=1, keepdims=True),
-            found.history_widening**2,
         )
-    return Outlook(centers, np.stack(signs, axis=-1), found.excess, found.centers, radii)
+    return Outlook(
+        centers,
+        np.stack(signs, axis=-1),
+        found.excess,
+        found.history_widening,
+        found.centers,
+        radii,
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +102,11 @@ class SharpTube(KeepsFrozen):
         with np.errstate(over="ignore", invalid="ignore"):
             signs = (ahead.signs / self.usual[:steps]).clip(self.weakest[:steps], self.strongest)
             relative = np.sqrt((signs * self.shares).sum(axis=-1))
-            return self.radii[:steps] * relative * self.outer.spread.growth.factor(ahead.excess, 1)
+            return (
+                self.radii[:steps]
+                * relative
+                * self.outer.spread.growth.factor(ahead.excess, ahead.history_widening)
+            )
 
     def around(self, ahead: Outlook) -> tuple[Array, Array]:
         """Return centres and radii. The tube holds all that its own and the outer one share.
@@ -126,7 +137,9 @@ class SharpTube(KeepsFrozen):
 
 def shaped(predictor: PlanPredictor, outer: Tube, ahead: Outlook, logged: Array) -> SharpTube:
     """Give the tube the shape of finite held-out errors. Its size is still to be calibrated."""
-    errors = np.abs(ahead.centers - logged) / outer.spread.growth.factor(ahead.excess, 1)
+    errors = np.abs(ahead.centers - logged) / outer.spread.growth.factor(
+        ahead.excess, ahead.history_widening
+    )
     usual = np.maximum(ahead.signs.clip(max=1 / THINNEST).mean(axis=0), THINNEST**2)
     weakest = np.minimum(np.quantile(ahead.signs / usual, _WEAKEST, axis=0), _STRONGEST)
     signs = (ahead.signs / usual).clip(weakest, _STRONGEST)

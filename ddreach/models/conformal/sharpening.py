@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, Indices, Mask
-from .calibration import Calibration
+from ...arrays import Indices, Mask
+from .calibration import Calibration, HeldOut
 from .feedback import flattery
 from .model import Trial
 from .predictor import PlanPredictor, PointPredictor, Predictor
@@ -65,13 +65,13 @@ def sharpened(
         fewer, limit = independent * early.mean(), outer.spread.excursion_share.max()
         spread = calibration.sized(held_out.only(early), limit, fewer)
         then = ahead._replace(outer_radii=spread.around(held_out.found))
-        tried = _sized(calibration, final, outer, _only(then, early), logged[early], fewer)
+        tried = _sized(calibration, final, outer, _only(then, early), held_out.only(early), fewer)
         for factor in _WIDENINGS:
             bounds = log.units.bounds(*tried.scaled(factor).around(_only(then, late)))
             if (found := judged(Trial(held_out.starts[late], *bounds))).passes(log.coverage):
                 trial, widening = found, float(factor)
                 break
-    tube = _sized(calibration, final, outer, ahead, logged, independent)
+    tube = _sized(calibration, final, outer, ahead, held_out, independent)
     tube = tube.scaled(flattered * widening)
     width = float(tube.around(ahead)[1].mean() / radii.mean())
     return Sharpened(tube, predictors, width, trial, flattered, widening)
@@ -82,10 +82,12 @@ def _sized(
     predictor: PlanPredictor,
     outer: Tube,
     ahead: Outlook,
-    logged: Array,
+    held_out: HeldOut,
     independent: float,
 ) -> SharpTube:
-    tube = shaped(predictor, outer, ahead, logged)
+    logged = held_out.logged[:, 1:]
+    shaping = calibration.for_the_shape(held_out.starts, ahead.centers, logged)
+    tube = shaped(predictor, outer, ahead, shaping)
     needs = tube.needs(ahead, logged).max(axis=1)
     # A window that leaves the outer tube leaves this one too, and so uses up one of the misses.
     lost = (np.abs(ahead.outer_centers - logged) > ahead.outer_radii).any(axis=(1, 2))

@@ -95,6 +95,7 @@ def test_an_input_that_acts_within_its_row_is_named_and_a_shift_mends_it(hold, t
     )
     assert "'valve' seems to act within the same row" in plain.warnings[0]
     assert "`shift={'valve': 1}`" in plain.warnings[0]
+    assert "`shift=" in plain.hints[0]
     assert shifted.warnings == ()
     assert shifted.with_history.spread.radii.mean() < plain.with_history.spread.radii.mean() / 3
 

@@ -103,3 +103,13 @@ def test_a_repair_is_named_and_can_be_turned_off():
     assert (off.findings.repaired, off.findings.spared) == (0, 0)
     with pytest.raises(dd.DDReachError, match="`repair` must be"):
         dd.fit_calibrated(data, 5, repair="no")
+
+
+def test_a_spike_at_the_end_of_a_run_does_not_widen_the_last_step_alone():
+    y, u = lagging(np.random.default_rng(0))
+    radii = []
+    for jump in (0, 1):
+        y[-1] += jump
+        model = dd.fit_calibrated(dd.Trajectories(y, u), 5, memory=6, degree=1, repair=False)
+        radii.append(model.with_history.spread.radii * model.units.radius[0])
+    assert (radii[1] < 1.3 * radii[0]).all()

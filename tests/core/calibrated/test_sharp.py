@@ -111,7 +111,7 @@ def test_the_tube_lies_in_the_outer_one_and_holds_what_both_share(seed):
     outer = tube.radii * rng.uniform(0.2, 8, shape)
     signs = tube.usual * rng.exponential(size=(*shape, tube.usual.shape[-1]))
     excess = rng.choice([0, 0.05, 0.15, 1], (30, STEPS, 1))
-    ahead = Outlook(outer * rng.uniform(-1, 1, shape), signs, excess, np.zeros(shape), outer)
+    ahead = Outlook(outer * rng.uniform(-1, 1, shape), signs, excess, 1, np.zeros(shape), outer)
     (centers, radii), own = tube.around(ahead), tube.own_radii(ahead)
     assert (np.abs(centers) + radii <= outer + 1e-15).all()
     assert (centers - radii <= np.maximum(ahead.centers - own, -outer) + 1e-15).all()
