@@ -41,6 +41,7 @@ class Tubes(NamedTuple):
     shorter: tuple[Tube, ...] = ()  # for histories that are shorter than the memory
     # For single plans, by rising memory: predictors made without each fold, and then from all.
     sharper: Iterable[Sequence[PlanPredictor]] = ()
+    sharp_margin: float = 1.0  # a further factor on their tubes
 
 
 def assembled_model(
@@ -62,11 +63,16 @@ def assembled_model(
         flattered = flattery(held_out.logged[:, 1:] - held_out.found.centers, inputs)
         factors = [_for_short_runs(calibration, tube, memory) for tube in tubes]
         tubes = [tube.scaled(flattered * f) for tube, f in zip(tubes, factors, strict=True)]
+        # To know less of a history is no reason for a narrower tube.
+        least = tubes[0].spread.radii.mean()
+        tubes[1:-1] = [t.scaled(max(least / t.spread.radii.mean(), 1)) for t in tubes[1:-1]]
         judged = partial(_judged, log, limits)
         trial = calibration.trial(found.with_history, held_out)
         trial = trial and judged(trial)
         passed = trial is not None and trial.passes(log.coverage)
-        sharp = _for_plans(calibration, tubes[0], found, judged, must_pass=passed)
+        # A run that trips early is too short for a sharp tube, which would so undo the widening.
+        if factors[0] == 1:
+            sharp = _for_plans(calibration, tubes[0], found, judged, must_pass=passed)
         # A failure of the outer tube stands, whatever the other windows of a sharp one show.
         trial = sharp[-1].trial if sharp and passed else trial
     predictors = sharp[-1].predictors if sharp else [*found.by_fold, tubes[0].predictor]
@@ -118,8 +124,12 @@ def assembled_model(
 
 
 def _judged(log: PreparedLog, limits: OutputLimits | None, trial: Trial) -> Trial:
-    bounds = limits.cut(trial.lower, trial.upper) if limits else (trial.lower, trial.upper)
-    return Trial(log.transitions(trial.starts), *bounds).judged(log.data)
+    """Limits only cut a tube here. One that lies beyond them has missed."""
+    lower, upper = trial.lower, trial.upper
+    if limits:
+        meets = (lower <= limits.upper) & (limits.lower <= upper)
+        lower, upper = (np.where(meets, ends.clip(*limits), ends) for ends in (lower, upper))
+    return Trial(log.transitions(trial.starts), lower, upper).judged(log.data)
 
 
 def _for_plans(
@@ -132,7 +142,7 @@ def _for_plans(
     """Keep each sharp tube that is narrower than the last."""
     kept: list[Sharpened] = []
     for predictors in found.sharper:
-        sharp = sharpened(calibration, outer, found.by_fold, predictors, judged)
+        sharp = sharpened(calibration, outer, found.by_fold, predictors, judged, found.sharp_margin)
         worth = _WORTH_SHARPNESS + 1 / calibration.independent(predictors[-1].memory)
         bar = (1 - worth) * (kept[-1].width if kept else 1)
         if sharp and sharp.width < bar and (sharp.trial or not must_pass):

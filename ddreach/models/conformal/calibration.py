@@ -21,9 +21,9 @@ from .tube import Forecast, Spread, Tube, covering_factor, fit_spread, scores
 # Held-out windows for the size of a tube: fewer for a long horizon or many signals.
 _NUMBERS = 800_000
 _FEWEST_WINDOWS, _MOST_WINDOWS = 400, 4000
-_TRIAL_WINDOWS, _SHORTENED = 100, 1200
+_TRIAL_WINDOWS, _SHORTENED = 100, 2000
 
-_MOST_AT_THE_END = 2
+_MOST_AT_THE_END = 1.5
 
 # Further windows hardly add to this many for each independent one.
 _OVERLAP = 10
@@ -78,10 +78,10 @@ class Calibration:
     def shortened(self, tube: Tube, by_fold: Sequence[Predictor], known: int) -> Tube:
         """Calibrate a tube anew, for histories of which only the last transitions are known."""
         held_out = self.held_out(
-            replace(tube, known=known), by_fold, self.starts(tube.past, _SHORTENED)
+            replace(tube, known=known), by_fold, self.starts(known, _SHORTENED)
         )
-        limit, independent = tube.spread.excursion_share.max(), self.independent(tube.past)
-        return replace(tube, known=known, spread=self.sized(held_out, limit, independent))
+        spread = self.sized(held_out, tube.spread.excursion_share.max(), self.independent(known))
+        return replace(tube, known=known, spread=spread)
 
     def starts(self, past: int, most: int | None = None) -> Indices:
         """Return starts by fold. With ``most``, they also overlap no more than is of use."""

@@ -20,8 +20,8 @@ _RESTLESS = 3e-4
 _REPEATED = 0.9
 _REPEAT_ROWS = 200_000
 
-# Stretches of this many windows are twins if they differ by this share of their variance.
-_TWIN_SPANS, _TWIN, _TWIN_TRIALS = 5, 0.03, 12
+# Stretches of this many windows are twins if they have this correlation.
+_TWIN_SPANS, _TWIN, _TWIN_TRIALS = 5, 0.985, 12
 
 # An input acts at once if the variance of the one-step error is this many times as large without
 # it, and the next few inputs hold less than this share of that information.
@@ -62,28 +62,28 @@ def repeats_itself(samples: Samples) -> bool:
     return bool(((products > _REPEATED * sizes) & np.logical_or.accumulate(products < 0)).any())
 
 
-def has_twins(samples: Samples, span: int) -> bool:
-    """Tell whether most stretches of the inputs come again, anywhere in the log.
+def distinct_share(samples: Samples, span: int, repeats: bool) -> float:
+    """Estimate which share of the inputs is left, if stretches that come again count once.
 
-    A flexible predictor then learns the answers by heart, and held-out windows cannot show that.
-    ``span`` is the length of a window with its past.
+    ``span`` is the length of a window with its past. Slow inputs are alike by chance, so twins must
+    be close, unless it is known that the log ``repeats`` itself.
     """
     inputs = samples.values[:_REPEAT_ROWS, samples.outputs :]
     if not inputs.size or (length := min(_TWIN_SPANS * span, len(inputs) // 4)) < 1:
-        return False
-    sums = np.append(0, np.cumsum(np.sum(inputs**2, axis=1)))
-    energy = sums[length:] - sums[:-length]
+        return 1.0
+    sums, squares = (np.cumsum(np.pad(inputs**k, [(1, 0), (0, 0)]), axis=0) for k in (1, 2))
+    motion = squares[length:] - squares[:-length] - (sums[length:] - sums[:-length]) ** 2 / length
+    sizes = np.sqrt(np.maximum(motion.sum(axis=1), length * _RESTLESS**2))
     size = 1 << len(inputs).bit_length()
-    spectrum, found = np.fft.rfft(inputs, size, axis=0), []
-    for first in evenly(np.arange(len(energy)), _TWIN_TRIALS):
-        own = inputs[first : first + length]
+    spectrum, shares = np.fft.rfft(inputs, size, axis=0), []
+    for first in evenly(np.arange(len(sizes)), _TWIN_TRIALS):
+        own = inputs[first : first + length] - inputs[first : first + length].mean(axis=0)
         both = spectrum * np.fft.rfft(own, size, axis=0).conj()
-        products = np.fft.irfft(both.sum(axis=1), size)[: len(energy)]
-        distances = energy + energy[first] - 2 * products
-        distances[max(first - length, 0) : first + length] = np.inf
-        if (motion := length * own.var(axis=0).sum()) > length * _RESTLESS**2:
-            found.append(distances.min() < _TWIN * motion)
-    return 2 * sum(found) > len(found)
+        correlations = np.fft.irfft(both.sum(axis=1), size)[: len(sizes)] / sizes / sizes[first]
+        alike = np.flatnonzero(correlations > (_REPEATED if repeats else _TWIN))
+        if len(alike):
+            shares.append(1 / len(np.unique((alike - first + length // 2) // length)))
+    return float(np.mean(shares)) if shares else 1.0
 
 
 def _typical_error(causes: Array, target: Array) -> float:

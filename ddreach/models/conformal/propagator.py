@@ -59,6 +59,7 @@ class _CalibratedPropagator(Propagator):
             model.limits.require_start(state, model.state_names)
         self._intervals: tuple[Mask, Array, Array] | None = None  # for outputs that pass a limit
         self._overshoot: str | None = None
+        self._controlled = False
         self._history = history if model.confidence else None  # that the guarantee must cover
         if self._history and self._history.at_rest and model.memory:
             self.refutation = _UNSCORED_REST
@@ -123,6 +124,9 @@ class _CalibratedPropagator(Propagator):
             self.refutation = _BEYOND_A_LIMIT.format(step, names[found[0]], found[1])
         if not self._overshoot and (found := limits.passed(lower + 2 * radii, upper - 2 * radii)):
             self._overshoot = _PARTLY_BEYOND_A_LIMIT.format(step, names[found[0]], found[1])
+            # The set's other end still bounds this output, but not what depends on it.
+            if not self.refutation and (len(names) > 1 or self._controlled):
+                self.refutation = f"{self._overshoot} No verdict is safe."
 
     def _limited(self, zonotope: Zonotope) -> Zonotope:
         """Cut a set that begins with the outputs. Those that pass a limit lose their ties."""
@@ -210,6 +214,7 @@ class TubePropagator(_CalibratedPropagator):
 
     def advance(self, drive: Drive) -> None:
         n, units = self._model.state_dim, self._model.units
+        self._controlled = drive.memory is not None
         for cause, end in drive.ends.items():
             self._causes += [cause] * (end - len(self._causes))
         form, box = self._form(rows(drive.joint, slice(n, None)), slice(n, None)), None

@@ -21,7 +21,7 @@ _RECENT = 16
 _STRONGEST = 16.0
 _CONSTANT = 0.1
 
-# A sign counts as at least this quantile of the log's. A stated rest is stiller than any sensor.
+# A sign counts as at least this quantile of the log's. A history may have been smoothed.
 _WEAKEST = 0.05
 
 # The radii follow this norm of the errors, once the signs have explained most of their tails.
@@ -59,11 +59,14 @@ def outlook(
             np.cumsum((centers - found.centers) ** 2 + doubt, axis=1),
             np.sum(np.diff(past, axis=1) ** 2, axis=1, keepdims=True),
         )
+    # A rest stands for the beginning of a run, which no window with a whole history shows.
+    still = (past == past[:, :1]).all(axis=(1, 2), keepdims=True) & (past.shape[1] > 1)
+    widening = np.where(still, np.inf, found.history_widening)
     return Outlook(
         centers,
         np.stack(signs, axis=-1),
         found.excess,
-        found.history_widening,
+        widening,
         found.centers,
         radii,
     )

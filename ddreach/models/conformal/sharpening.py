@@ -36,6 +36,7 @@ def sharpened(
     outer_by_fold: Sequence[Predictor],
     predictors: Sequence[PlanPredictor],
     judged: Callable[[Trial], Trial],
+    margin: float,
 ) -> Sharpened | None:
     """``predictors`` were made without each fold, and the last from all. None if one diverges."""
     log, (*by_fold, final) = calibration.log, predictors
@@ -72,7 +73,7 @@ def sharpened(
                 trial, widening = found, float(factor)
                 break
     tube = _sized(calibration, final, outer, ahead, held_out, independent)
-    tube = tube.scaled(flattered * widening)
+    tube = tube.scaled(margin * flattered * widening)
     width = float(tube.around(ahead)[1].mean() / radii.mean())
     return Sharpened(tube, predictors, width, trial, flattered, widening)
 

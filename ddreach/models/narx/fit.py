@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 from ..conformal import Calibration, Tube, Tubes
-from ..conformal.excitation import has_twins
-from .blend import Blend
+from ..conformal.excitation import distinct_share
 from .features import LINEAR, SINGLE_LAGS, Features, degree_of, most_lags
 from .plans import blends
 from .ridge import RIDGES, SMOOTHINGS, Candidate, Fitter
@@ -17,6 +14,12 @@ from .tubes import shorter_tubes, tube_with_history, tube_without_history
 
 # The first guess at delays and lags is overruled by a structure that cuts its error by this share.
 _WORTH_STRUCTURE = 0.1
+
+# A log whose inputs come again is too small for flexible predictors below both of these.
+_DISTINCT_SHARE, _DISTINCT_WINDOWS = 0.7, 150
+
+# What twins still hide in a larger log. One that repeats a programme has a larger margin already.
+_TWINS_MARGIN = 1.2
 
 # Single plans may get one of these memories, if it leaves this share of the windows.
 _LONG_MEMORIES = (128, 96, 64, 48)
@@ -42,11 +45,15 @@ def narx_tubes(
             calibration, with_history, without_history, by_fold, features.delays
         )
     longest = log.memory if memory is not None else _longest_memory(calibration)
-    sharper: Iterable[list[Blend]] = ()
-    if not (log.repeats or has_twins(samples, log.memory + log.steps)):
-        sharper = blends(calibration, search, longest, degree, set_delays=delays is not None)
-    return Tubes(
-        with_history, without_history, by_fold, features.delays, memory_gain, shorter, sharper
+    found = Tubes(with_history, without_history, by_fold, features.delays, memory_gain, shorter)
+    # Held-out windows that have twins in the fit cannot show what a predictor has learnt by heart.
+    share = distinct_share(samples, log.memory + log.steps, log.repeats)
+    has_twins = log.repeats or share < _DISTINCT_SHARE
+    if has_twins and share * calibration.independent(log.memory) < _DISTINCT_WINDOWS:
+        return found
+    return found._replace(
+        sharper=blends(calibration, search, longest, degree, set_delays=delays is not None),
+        sharp_margin=_TWINS_MARGIN if has_twins and not log.repeats else 1.0,
     )
 
 

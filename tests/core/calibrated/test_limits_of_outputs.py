@@ -6,6 +6,7 @@ import itertools
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from scipy.signal import lfilter
 
 import ddreach as dd
 import ddreach_adapters as adapters
@@ -83,10 +84,15 @@ def test_a_set_holds_the_tube_of_each_plan_and_keeps_its_ties_while_it_can(level
             assert np.array_equal(cut.generators, uncut.generators)
 
 
-def test_a_set_that_is_partly_beyond_a_limit_says_so_and_may_be_safe():
-    sets = dd.reach(fitted(), [1, 0], dd.Zonotope([0], [[1]]), 4)
-    report = dd.check(sets, dd.Polyhedron([[-1, 0]], [-8]))
-    assert report.verdict == "safe"
+@pytest.mark.parametrize(
+    ("controller", "verdict"), [(None, "safe"), (dd.Controller([[-0.01]]), "inconclusive")]
+)
+def test_a_lone_output_that_is_partly_beyond_a_limit_is_safe_only_in_open_loop(controller, verdict):
+    level = dd.Trajectories.from_transitions(log().x[:, :1], log().u, log().x_next[:, :1])
+    model = dd.fit_calibrated(level, 4, memory=0, degree=1, limits=(0, None))
+    sets = dd.reach(model, [1], dd.Zonotope([0], [[1]]), 4, controller=controller)
+    report = dd.check(sets, dd.Polyhedron([[-1]], [-8]))
+    assert report.verdict == verdict
     assert any("some of the starts or inputs" in warning for warning in report.warnings)
 
 
@@ -140,3 +146,22 @@ def test_a_start_beyond_the_limits_is_refused():
 def test_wrong_limits_and_a_log_that_passes_them_are_refused(limits, message):
     with pytest.raises(dd.DDReachError, match=message):
         dd.fit_calibrated(log(), STEPS, limits=limits)
+
+
+def test_a_set_is_never_safe_if_some_of_its_starts_run_dry():
+    """The other output may depend on the level, which the prediction has wrong from there on."""
+    sets = dd.reach(fitted(), dd.Zonotope.from_bounds([1, 0], [9, 0]), [-0.5], STEPS)
+    assert "some of the starts or inputs" in sets.warnings[0]
+    assert dd.check(sets, dd.Polyhedron([[0, -1]], [-50])).verdict == "inconclusive"
+
+
+def test_limits_do_not_lift_a_failed_test():
+    rng = np.random.default_rng(0)
+    u = np.repeat(rng.uniform(-1, 1, 100), 8) - 0.9 * (np.arange(800) > 600)
+    y = (lfilter([0, 0.2], [1, -0.8], u) + 0.01 * rng.normal(size=800)).clip(-1.05)
+    plain, limited = (
+        dd.fit_calibrated(dd.Trajectories(y, u), 8, memory=0, degree=1, limits=limits)
+        for limits in (None, (-1.05, None))
+    )
+    assert plain.refutation
+    assert limited.refutation == plain.refutation

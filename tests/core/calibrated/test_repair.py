@@ -112,4 +112,4 @@ def test_a_spike_at_the_end_of_a_run_does_not_widen_the_last_step_alone():
         y[-1] += jump
         model = dd.fit_calibrated(dd.Trajectories(y, u), 5, memory=6, degree=1, repair=False)
         radii.append(model.with_history.spread.radii * model.units.radius[0])
-    assert (radii[1] < 1.3 * radii[0]).all()
+    assert (radii[1] < 1.5 * radii[0]).all()

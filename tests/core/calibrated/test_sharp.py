@@ -125,10 +125,20 @@ def test_a_history_without_any_noise_counts_as_the_stillest_of_the_log():
     u, level = held(rng, 1500, hold=2)[:, 0], np.repeat(rng.choice([0.3, 1], 15), 100)
     y = 0.01 * np.roll(u, 1) + level * rng.normal(size=1500)
     model = dd.fit_calibrated(dd.Trajectories(y, u), 4, memory=16, degree=1)
-    lower, upper = dd.reach(model, dd.Trajectories(np.zeros(17), np.zeros(16)), [0], 4).bounds()
+    lower, upper = dd.reach(
+        model, dd.Trajectories(1e-6 * np.arange(17), np.zeros(16)), [0], 4
+    ).bounds()
     calm = 0.3 * rng.normal(size=(4000, 4, 1))
     assert model.sharp
     assert ((lower[1:] <= calm) & (calm <= upper[1:])).all(axis=1).mean() > 0.97
+
+
+def test_a_rest_gets_the_outer_tube():
+    model, rest = fitted(tanks)[0], dd.Trajectories(np.full((60, 2), 0.3), np.full(60, 0.55))
+    found, outer = (
+        dd.reach(each, rest, [0.55], STEPS).bounds() for each in (model, without_sharp_tubes(model))
+    )
+    assert np.array_equal(found, outer)
 
 
 def test_a_sharp_predictor_that_is_lost_gives_the_outer_tube(monkeypatch):

@@ -262,3 +262,19 @@ def test_a_guarantee_with_a_memory_does_not_cover_a_rest(confidence, memory, ver
     report = dd.check(dd.reach(model, rest, [0], 1), far)
     assert report.verdict == verdict
     assert warned == ("does not cover a rest" in " ".join(report.warnings)) == (verdict != "safe")
+
+
+def test_runs_that_trip_early_count_for_a_plan_and_for_every_length_of_history():
+    rng, states, inputs = np.random.default_rng(0), [], []
+    for number in range(30):
+        u = np.repeat(rng.uniform(-1, 1, 20), 5)
+        y = lfilter([0, 0.05, 0.03], [1, -1.6, 0.68], u) + 0.01 * rng.normal(size=100)
+        if number % 3 == 0:
+            y, u = np.append(y[:22], 3), u[:23]
+        states.append(y[:, None])
+        inputs.append(u[:, None])
+    model = dd.fit_calibrated(dd.Trajectories(states, inputs), 20, degree=1)
+    assert model.shorter
+    for length in (1, 2, 4, 40):
+        history = dd.Trajectories(states[1][: length + 1], inputs[1][:length])
+        assert dd.reach(model, history, [0], 20).bounds()[1].max() > 2
