@@ -143,7 +143,8 @@ class Calibration:
     def for_the_shape(self, starts: Indices, centers: Array, logged: Array) -> Array:
         """Hold the errors near the end of a run to those elsewhere. They still count for the size.
 
-        A spike there reaches only the last steps of any window, and would widen those alone.
+        A spike there reaches only the last steps of any window, and would widen those alone. If
+        several runs end like that, the machine trips, and its errors stay as they are.
         """
         near = self.log.samples.after[starts] < 2 * self.log.steps
         if 4 * near.sum() > len(near):
@@ -151,7 +152,9 @@ class Calibration:
         with np.errstate(over="ignore", invalid="ignore"):
             errors = np.abs(logged - centers)
             most = _MOST_AT_THE_END * errors[~near].max(axis=0)
-            return np.where(errors > most, centers + most, logged)
+            capped = np.where(errors > most, centers + most, logged)
+        runs = self.log.samples.runs[starts[(errors > most).any(axis=(1, 2))]]
+        return capped if len(np.unique(runs)) == 1 else logged
 
     def size(self, needs: Array, independent: float) -> float:
         """Return the factor on a tube, from those that held-out windows need."""

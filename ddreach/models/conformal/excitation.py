@@ -20,8 +20,9 @@ _RESTLESS = 3e-4
 _REPEATED = 0.9
 _REPEAT_ROWS = 200_000
 
-# Stretches of this many windows are twins if they have this correlation.
-_TWIN_SPANS, _TWIN, _TWIN_TRIALS = 5, 0.985, 12
+# Two stretches are twins if they differ by this share of their variance. This many are tried.
+_TWIN, _TWIN_TRIALS = 0.003, 24
+_REPEAT_SPANS = 5
 
 # An input acts at once if the variance of the one-step error is this many times as large without
 # it, and the next few inputs hold less than this share of that information.
@@ -66,23 +67,30 @@ def distinct_share(samples: Samples, span: int, repeats: bool) -> float:
     """Estimate which share of the inputs is left, if stretches that come again count once.
 
     ``span`` is the length of a window with its past. Slow inputs are alike by chance, so twins must
-    be close, unless it is known that the log ``repeats`` itself.
+    be all but equal. If the log ``repeats`` itself, longer stretches of the same shape are twins.
     """
     inputs = samples.values[:_REPEAT_ROWS, samples.outputs :]
-    if not inputs.size or (length := min(_TWIN_SPANS * span, len(inputs) // 4)) < 1:
+    length = min(_REPEAT_SPANS * span if repeats else span, len(inputs) // 4)
+    if not (inputs.size and length):
         return 1.0
     sums, squares = (np.cumsum(np.pad(inputs**k, [(1, 0), (0, 0)]), axis=0) for k in (1, 2))
-    motion = squares[length:] - squares[:-length] - (sums[length:] - sums[:-length]) ** 2 / length
-    sizes = np.sqrt(np.maximum(motion.sum(axis=1), length * _RESTLESS**2))
+    sums, squares = (
+        sums[length:] - sums[:-length],
+        (squares[length:] - squares[:-length]).sum(axis=1),
+    )
+    motions = np.maximum(squares - np.sum(sums**2, axis=1) / length, 0)
     size = 1 << len(inputs).bit_length()
     spectrum, shares = np.fft.rfft(inputs, size, axis=0), []
-    for first in evenly(np.arange(len(sizes)), _TWIN_TRIALS):
-        own = inputs[first : first + length] - inputs[first : first + length].mean(axis=0)
-        both = spectrum * np.fft.rfft(own, size, axis=0).conj()
-        correlations = np.fft.irfft(both.sum(axis=1), size)[: len(sizes)] / sizes / sizes[first]
-        alike = np.flatnonzero(correlations > (_REPEATED if repeats else _TWIN))
-        if len(alike):
-            shares.append(1 / len(np.unique((alike - first + length // 2) // length)))
+    for first in evenly(np.arange(len(sums)), _TWIN_TRIALS):
+        if motions[first] > length * _RESTLESS**2:
+            both = spectrum * np.fft.rfft(inputs[first : first + length], size, axis=0).conj()
+            products = np.fft.irfft(both.sum(axis=1), size)[: len(sums)]
+            alike = squares + squares[first] - 2 * products < _TWIN * motions[first]
+            if repeats:
+                centered = products - sums @ sums[first] / length
+                alike |= centered > _REPEATED * np.sqrt(motions * motions[first]) + _RESTLESS**2
+            places = (np.flatnonzero(alike) - first + length // 2) // length
+            shares.append(1 / max(len(np.unique(places)), 1))
     return float(np.mean(shares)) if shares else 1.0
 
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _TELLING = 0.1
 
 # Worth a warning: this factor on the tube for short runs, and this share of the log held twice.
-_NOTABLE_WIDENING = 1.5
+NOTABLE_WIDENING = 1.5
 _NOTABLE_OVERLAP = 0.05
 
 
@@ -201,7 +201,7 @@ def warnings_of(model: CalibratedModel) -> list[str]:
             "count only up to there. If a trip or a fault ended them, the tube says nothing "
             "of what followed."
         )
-    if found.short_widening > _NOTABLE_WIDENING:
+    if found.short_widening > NOTABLE_WIDENING:
         warnings.append(
             "Runs that end early leave the tube of the longer ones, so it was made up to "
             f"{found.short_widening:.3g} times as wide. Look at how they end."

@@ -17,6 +17,7 @@ from ..base import require_moderate
 from ..propagator import Departure, Drive, Propagator
 from .advice import without_excitation
 from .affine_tube import AffineTube, Excess, plan_departure
+from .findings import NOTABLE_WIDENING
 
 if TYPE_CHECKING:
     from .model import CalibratedModel
@@ -45,8 +46,12 @@ _BEYOND_A_LIMIT = (
 )
 _PARTLY_BEYOND_A_LIMIT = (
     "At step {} some of the starts or inputs take the whole tube of {!r} beyond its limit of "
-    "{:.6g}. The sets are cut there, but the prediction goes on as if there were no limit, so it "
-    "may not hold for runs that come back from it."
+    "{:.6g}. The prediction goes on as if there were no limit, so no verdict is safe. Narrow them, "
+    "stop before that step, or use a log that shows what the machine does at the limit."
+)
+_TRIPS_FROM_A_REST = (
+    "Logged runs end early and leave the tube, and a rest stands for the beginning of a run, which "
+    "the tube with a history does not score. Give the state alone."
 )
 
 
@@ -58,11 +63,15 @@ class _CalibratedPropagator(Propagator):
         if model.limits:
             model.limits.require_start(state, model.state_names)
         self._intervals: tuple[Mask, Array, Array] | None = None  # for outputs that pass a limit
-        self._overshoot: str | None = None
-        self._controlled = False
         self._history = history if model.confidence else None  # that the guarantee must cover
         if self._history and self._history.at_rest and model.memory:
             self.refutation = _UNSCORED_REST
+        if (
+            history
+            and self._stands_still(history)
+            and model.findings.short_widening > NOTABLE_WIDENING
+        ):
+            self.refutation = _TRIPS_FROM_A_REST
         # A finished model may know what the log does not show, so it only gets a warning.
         self._unexcited = without_excitation(model)
         if self._unexcited and (model.own is None or model.own.fitted_here):
@@ -90,13 +99,15 @@ class _CalibratedPropagator(Propagator):
                 f"This leaves what the log covers at step {left.step}: {left.how}. The tube is "
                 "widened there, but by a rule of thumb, so its coverage may not hold."
             )
-        if self._overshoot and not self.refutation:
-            warnings.append(self._overshoot)
         return [], warnings
+
+    def _stands_still(self, history: History) -> bool:
+        past = self._tube.past
+        return past > 0 and not np.ptp(history.last(past).states, axis=0).any()
 
     def _unscored(self, history: History) -> list[str]:
         memory, latest, warnings = self._tube.past, self._model.findings.latest_start, []
-        if memory and not np.ptp(history.last(memory).states, axis=0).any():
+        if self._stands_still(history):
             warnings.append(_STILL_HISTORY)
         if latest is not None and len(history.inputs) > max(latest, memory):
             warnings.append(
@@ -122,11 +133,8 @@ class _CalibratedPropagator(Propagator):
         )
         if not self.refutation and (found := limits.passed(upper, lower)):
             self.refutation = _BEYOND_A_LIMIT.format(step, names[found[0]], found[1])
-        if not self._overshoot and (found := limits.passed(lower + 2 * radii, upper - 2 * radii)):
-            self._overshoot = _PARTLY_BEYOND_A_LIMIT.format(step, names[found[0]], found[1])
-            # The set's other end still bounds this output, but not what depends on it.
-            if not self.refutation and (len(names) > 1 or self._controlled):
-                self.refutation = f"{self._overshoot} No verdict is safe."
+        if not self.refutation and (found := limits.passed(lower + 2 * radii, upper - 2 * radii)):
+            self.refutation = _PARTLY_BEYOND_A_LIMIT.format(step, names[found[0]], found[1])
 
     def _limited(self, zonotope: Zonotope) -> Zonotope:
         """Cut a set that begins with the outputs. Those that pass a limit lose their ties."""
@@ -214,7 +222,6 @@ class TubePropagator(_CalibratedPropagator):
 
     def advance(self, drive: Drive) -> None:
         n, units = self._model.state_dim, self._model.units
-        self._controlled = drive.memory is not None
         for cause, end in drive.ends.items():
             self._causes += [cause] * (end - len(self._causes))
         form, box = self._form(rows(drive.joint, slice(n, None)), slice(n, None)), None

@@ -59,14 +59,11 @@ def outlook(
             np.cumsum((centers - found.centers) ** 2 + doubt, axis=1),
             np.sum(np.diff(past, axis=1) ** 2, axis=1, keepdims=True),
         )
-    # A rest stands for the beginning of a run, which no window with a whole history shows.
-    still = (past == past[:, :1]).all(axis=(1, 2), keepdims=True) & (past.shape[1] > 1)
-    widening = np.where(still, np.inf, found.history_widening)
     return Outlook(
         centers,
         np.stack(signs, axis=-1),
         found.excess,
-        widening,
+        found.history_widening,
         found.centers,
         radii,
     )
@@ -125,7 +122,16 @@ class SharpTube(KeepsFrozen):
             return ahead.outer_centers + shift, outer - room
 
     def for_plans(self, windows: Array, steps: int) -> tuple[Array, Array]:
-        return self.around(self.outlook(windows, steps))
+        ahead = self.outlook(windows, steps)
+        past = windows[
+            :, -steps - 1 - min(self.recent, self.past) : -steps, : self.predictor.outputs
+        ]
+        # A rest stands for the beginning of a run, which no window with a whole history shows.
+        still = (past == past[:, :1]).all(axis=(1, 2), keepdims=True) & (self.past > 0)
+        centers, radii = self.around(ahead)
+        return np.where(still, ahead.outer_centers, centers), np.where(
+            still, ahead.outer_radii, radii
+        )
 
     def needs(self, ahead: Outlook, logged: Array) -> Array:
         """Return the factor on its own radii that each window needs at each step."""

@@ -84,18 +84,6 @@ def test_a_set_holds_the_tube_of_each_plan_and_keeps_its_ties_while_it_can(level
             assert np.array_equal(cut.generators, uncut.generators)
 
 
-@pytest.mark.parametrize(
-    ("controller", "verdict"), [(None, "safe"), (dd.Controller([[-0.01]]), "inconclusive")]
-)
-def test_a_lone_output_that_is_partly_beyond_a_limit_is_safe_only_in_open_loop(controller, verdict):
-    level = dd.Trajectories.from_transitions(log().x[:, :1], log().u, log().x_next[:, :1])
-    model = dd.fit_calibrated(level, 4, memory=0, degree=1, limits=(0, None))
-    sets = dd.reach(model, [1], dd.Zonotope([0], [[1]]), 4, controller=controller)
-    report = dd.check(sets, dd.Polyhedron([[-1]], [-8]))
-    assert report.verdict == verdict
-    assert any("some of the starts or inputs" in warning for warning in report.warnings)
-
-
 @pytest.mark.parametrize("controller", [None, dd.Controller([[-0.1, 0]], -1, 1)])
 def test_signals_and_counterexamples_keep_within_the_limits(controller):
     sets = dd.reach(fitted(), [1, 0], dd.Zonotope([-0.6], [[0.3]]), 4, controller=controller)

@@ -67,7 +67,9 @@ def test_a_memory_beyond_32_is_found_and_a_shorter_history_still_covers():
     assert widths[0] < 0.04 < 0.3 < widths[1]
 
 
-@pytest.mark.parametrize("order", [[0, 0, 0, 0], [0, 1, 1, 2, 0, 2]])
+@pytest.mark.parametrize(
+    "order", [[0, 1, 2] * 7, [0, 1, 1, 2, 0, 2, 2, 1, 0, 0, 2, 0, 1, 2, 1, 1, 0]]
+)
 def test_a_log_that_repeats_its_inputs_is_not_learnt_by_heart(order):
     def log(u):
         inner = lfilter([0.1, 0.1], [1, -1.3, 0.55], u)
@@ -75,7 +77,7 @@ def test_a_log_that_repeats_its_inputs_is_not_learnt_by_heart(order):
         return dd.Trajectories(y + 5e-4 * rng.normal(size=len(u)), u)
 
     rng = np.random.default_rng(0)
-    programmes = rng.uniform(-1, 1, (3, 250))
+    programmes = rng.uniform(-1, 1, (3, 80))
     model = dd.fit_calibrated(log(programmes[order].ravel()), 6, memory=12)
     assert not model.sharp
     assert dd.validate(model, log(rng.uniform(-1, 1, 3000)), 6).coverage > 0.9

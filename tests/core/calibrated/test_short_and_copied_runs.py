@@ -264,17 +264,28 @@ def test_a_guarantee_with_a_memory_does_not_cover_a_rest(confidence, memory, ver
     assert warned == ("does not cover a rest" in " ".join(report.warnings)) == (verdict != "safe")
 
 
-def test_runs_that_trip_early_count_for_a_plan_and_for_every_length_of_history():
+def tripping(at):
+    """A third of the runs jump to 3 at that step, and stop."""
     rng, states, inputs = np.random.default_rng(0), [], []
     for number in range(30):
         u = np.repeat(rng.uniform(-1, 1, 20), 5)
         y = lfilter([0, 0.05, 0.03], [1, -1.6, 0.68], u) + 0.01 * rng.normal(size=100)
         if number % 3 == 0:
-            y, u = np.append(y[:22], 3), u[:23]
+            y, u = np.append(y[:at], 3), u[: at + 1]
         states.append(y[:, None])
         inputs.append(u[:, None])
-    model = dd.fit_calibrated(dd.Trajectories(states, inputs), 20, degree=1)
+    return dd.fit_calibrated(dd.Trajectories(states, inputs), 20, degree=1), states[1], inputs[1]
+
+
+def test_runs_that_trip_early_count_for_a_plan_and_for_every_length_of_history():
+    model, states, inputs = tripping(24)
     assert model.shorter
     for length in (1, 2, 4, 40):
-        history = dd.Trajectories(states[1][: length + 1], inputs[1][:length])
+        history = dd.Trajectories(states[: length + 1], inputs[:length])
         assert dd.reach(model, history, [0], 20).bounds()[1].max() > 2
+
+
+@pytest.mark.parametrize("at", [2, 50])
+def test_a_rest_is_not_safe_from_trips_within_the_memory_or_long_after_it(at):
+    sets = dd.reach(tripping(at)[0], dd.Trajectories(np.zeros(41), np.zeros(40)), [0], 20)
+    assert dd.check(sets, dd.Polyhedron([[-1]], [-1])).verdict == "inconclusive"
