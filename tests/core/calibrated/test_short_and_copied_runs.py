@@ -264,12 +264,12 @@ def test_a_guarantee_with_a_memory_does_not_cover_a_rest(confidence, memory, ver
     assert warned == ("does not cover a rest" in " ".join(report.warnings)) == (verdict != "safe")
 
 
-def tripping(at):
+def tripping(at, length=100):
     """A third of the runs jump to 3 at that step, and stop."""
     rng, states, inputs = np.random.default_rng(0), [], []
     for number in range(30):
-        u = np.repeat(rng.uniform(-1, 1, 20), 5)
-        y = lfilter([0, 0.05, 0.03], [1, -1.6, 0.68], u) + 0.01 * rng.normal(size=100)
+        u = np.repeat(rng.uniform(-1, 1, length // 5), 5)
+        y = lfilter([0, 0.05, 0.03], [1, -1.6, 0.68], u) + 0.01 * rng.normal(size=length)
         if number % 3 == 0:
             y, u = np.append(y[:at], 3), u[: at + 1]
         states.append(y[:, None])
@@ -278,7 +278,7 @@ def tripping(at):
 
 
 def test_runs_that_trip_early_count_for_a_plan_and_for_every_length_of_history():
-    model, states, inputs = tripping(24)
+    model, states, inputs = tripping(26)
     assert model.shorter
     for length in (1, 2, 4, 40):
         history = dd.Trajectories(states[: length + 1], inputs[:length])
@@ -287,5 +287,5 @@ def test_runs_that_trip_early_count_for_a_plan_and_for_every_length_of_history()
 
 @pytest.mark.parametrize("at", [2, 50])
 def test_a_rest_is_not_safe_from_trips_within_the_memory_or_long_after_it(at):
-    sets = dd.reach(tripping(at)[0], dd.Trajectories(np.zeros(41), np.zeros(40)), [0], 20)
+    sets = dd.reach(tripping(at, 200)[0], dd.Trajectories(np.zeros(41), np.zeros(40)), [0], 20)
     assert dd.check(sets, dd.Polyhedron([[-1]], [-1])).verdict == "inconclusive"

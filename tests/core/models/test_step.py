@@ -138,7 +138,8 @@ def test_a_tube_of_no_width_still_holds_the_prediction(monkeypatch):
 
 def test_a_tube_is_empirical_at_each_step_and_ends_where_it_overflows():
     model, data = machines.fitted(machines.lagging)
-    assert dd.reach(model, data[:100], [0], 1)[1].basis == "empirical"
+    for inputs in ([0], box(0, 0.1)):
+        assert dd.reach(model, data[:100], inputs, 1)[1].basis == "empirical"
     with pytest.raises(dd.SetOverflowError):
         dd.reach(model, data[:100], box(0, 1e100), 1)
 
