@@ -21,7 +21,7 @@ _REPEATED = 0.9
 _REPEAT_ROWS = 200_000
 
 # Two stretches are twins if they differ by this share of their variance. This many are tried.
-_TWIN, _TWIN_TRIALS = 0.003, 24
+_TWIN, _TWIN_TRIALS = 0.03, 24
 _REPEAT_SPANS = 5
 
 # An input acts at once if the variance of the one-step error is this many times as large without

@@ -66,12 +66,10 @@ class _CalibratedPropagator(Propagator):
         self._history = history if model.confidence else None  # that the guarantee must cover
         if self._history and self._history.at_rest and model.memory:
             self.refutation = _UNSCORED_REST
-        if (
-            history
-            and self._stands_still(history)
-            and model.findings.short_widening > NOTABLE_WIDENING
-        ):
-            self.refutation = _TRIPS_FROM_A_REST
+        if history and model.findings.short_widening > NOTABLE_WIDENING:
+            noise = 2 * self._tube.spread.radii[0] * model.units.radius[: model.state_dim]
+            if self._stands_still(history, noise):
+                self.refutation = _TRIPS_FROM_A_REST
         # A finished model may know what the log does not show, so it only gets a warning.
         self._unexcited = without_excitation(model)
         if self._unexcited and (model.own is None or model.own.fitted_here):
@@ -101,9 +99,9 @@ class _CalibratedPropagator(Propagator):
             )
         return [], warnings
 
-    def _stands_still(self, history: History) -> bool:
+    def _stands_still(self, history: History, within: Array | float = 0) -> bool:
         past = self._tube.past
-        return past > 0 and not np.ptp(history.last(past).states, axis=0).any()
+        return past > 0 and bool((np.ptp(history.last(past).states, axis=0) <= within).all())
 
     def _unscored(self, history: History) -> list[str]:
         memory, latest, warnings = self._tube.past, self._model.findings.latest_start, []

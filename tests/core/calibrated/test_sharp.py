@@ -78,7 +78,9 @@ def test_a_log_that_repeats_its_inputs_is_not_learnt_by_heart(order):
 
     rng = np.random.default_rng(0)
     programmes = rng.uniform(-1, 1, (3, 80))
-    model = dd.fit_calibrated(log(programmes[order].ravel()), 6, memory=12)
+    model = dd.fit_calibrated(
+        log(programmes[order].ravel() + rng.normal(0, 0.03, 80 * len(order))), 6, memory=12
+    )
     assert not model.sharp
     assert dd.validate(model, log(rng.uniform(-1, 1, 3000)), 6).coverage > 0.9
 

@@ -287,5 +287,6 @@ def test_runs_that_trip_early_count_for_a_plan_and_for_every_length_of_history()
 
 @pytest.mark.parametrize("at", [2, 50])
 def test_a_rest_is_not_safe_from_trips_within_the_memory_or_long_after_it(at):
-    sets = dd.reach(tripping(at, 200)[0], dd.Trajectories(np.zeros(41), np.zeros(40)), [0], 20)
+    rest = dd.Trajectories(0.005 * np.random.default_rng(1).normal(size=41), np.zeros(40))
+    sets = dd.reach(tripping(at, 200)[0], rest, [0], 20)
     assert dd.check(sets, dd.Polyhedron([[-1]], [-1])).verdict == "inconclusive"
