@@ -26,7 +26,8 @@ def draw_history(ax: Axes, sets: dd.ReachSets, dims: tuple[int, ...]) -> None:
     model, history = sets.trace.model, sets.trace.history
     if model is None or history is None or max(dims) >= sets.dim:
         return
-    values = history.states[-max(len(sets), model.memory) - 1 :, dims]
+    remembered = model.history_for(len(history.inputs))
+    values = history.states[-max(len(sets), remembered) - 1 :, dims]
     path = values.T if len(dims) == 2 else (np.arange(1 - len(values), 1), values[:, 0])
     ax.plot(*path, color=LOGGED, linewidth=1.1, label="history")
 
