@@ -94,7 +94,7 @@ def on_the_last_quarter(
         cut = wanted
     model = problem.fit(data[:cut])
     # A history may reach back into the fitted part: it is given, not predicted.
-    return model, tested(problem, model, data[max(cut - model.memory, 0) :], budget)
+    return model, tested(problem, model, data[max(cut - model.history_for(cut), 0) :], budget)
 
 
 def tested(problem: Problem, model: Dynamics, data: dd.Trajectories, budget: int) -> dd.Validation:

@@ -1,12 +1,14 @@
 import tomllib
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import ddreach as dd
 import ddreach_adapters as adapters
+from ddreach_adapters.cli.holdout import THOROUGH, on_the_last_quarter
 from support import shared
-from support.machines import fitted, lagging
+from support.machines import fitted, lagging, tanks
 from support.problems import NOISE, run, write_problem
 
 PROBLEM = """\
@@ -187,3 +189,12 @@ def test_the_view_stays_near_the_log_when_the_sets_explode():
     sets = dd.reach(dd.fit_linear(data, dd.Zonotope([0], [1]), "matrix-zonotope"), [0], [0], 30)
     assert sets.bounds()[1].max() > 1000
     assert np.abs(adapters.plot(sets).get_ylim()).max() < 10
+
+
+def test_no_held_out_window_lies_in_the_fitted_part():
+    """A sharp tube can use more history than a window of `validate` needs before it."""
+    model, data = fitted(tanks)
+    problem = SimpleNamespace(fit=lambda _: model, steps=model.steps)
+    result = on_the_last_quarter(problem, data[:400], THOROUGH)[1]
+    assert model.memory > model.with_history.past
+    assert result.windows == 100 - model.steps + 1
