@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Array
+from .tube import DIVERGED
 
 # The regression has at most this many terms, and this many windows for each.
 _MOST_TERMS, _WINDOWS_PER_TERM = 400, 4
@@ -25,9 +26,12 @@ def flattery(errors: Array, causes: Array) -> float:
     is regressed on all that came before it: e = G c + H ε, where ε are its innovations. In the log
     c may follow ε, and then the two terms can cancel. For a plan their variances add.
     """
+    # A window in which the predictor diverged is a miss anyway, and must not hide the others.
+    usable = (np.abs(np.dstack([errors, causes])) < DIVERGED).all(axis=(1, 2))
+    errors, causes = errors[usable], causes[usable]
     windows, steps, count = causes.shape
     steps = min(steps, min(_MOST_TERMS, windows // _WINDOWS_PER_TERM) // (count + 1))
-    if steps < 2 or not count or not np.isfinite(errors.sum() + causes.sum()):
+    if steps < 2 or not count:
         return 1.0
     is_error = np.tile(np.arange(count + 1) == count, steps)
     planned = logged = 0.0

@@ -71,6 +71,8 @@ def test_flattery_is_the_ratio_of_a_simulation_with_the_loop_cut(gain):
     errors, causes = simulate()
     ratio = simulate(causes)[0].std(axis=1).sum() / errors.std(axis=1).sum()
     assert flattery(errors.T[:, 1:, None], causes.T[:, 1:, None]) == pytest.approx(ratio, 0.02)
+    errors[-1, :2] = np.nan, 1e200  # two windows in which the predictor diverged
+    assert flattery(errors.T[:, 1:, None], causes.T[:, 1:, None]) == pytest.approx(ratio, 0.02)
 
 
 def test_logs_without_feedback_are_not_widened():
