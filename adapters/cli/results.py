@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import ddreach as dd
-from ddreach.models import CalibratedModel
+from ddreach.models import CalibratedModel, as_dynamics
 from ddreach.reachability import bounds_table
 from ddreach.text import bulleted, indented, plural, printable, wrapped
 
@@ -46,9 +46,9 @@ class Results:
         table = bounds_table(self.sets, also=None if report is None else report.step)
         if report is None:
             warnings = "".join(f"{wrapped(each, '  Warning: ')}\n" for each in self.all_warnings)
-            advice = ""
-            if isinstance(model := self.sets.model, CalibratedModel):
-                advice = f"What would narrow the tube:\n{bulleted(model.hints)}\n"
+            model = as_dynamics(self.sets.model)
+            remedies = model.remedies("prediction error", has_history=True)
+            advice = f"What would narrow the tube:\n{bulleted(remedies)}\n" if remedies else ""
             assumptions = bulleted(self.sets.assumptions)
             ending = f"Basis: {self.sets.basis}\n{warnings}{advice}Assumptions:\n{assumptions}"
             if self.sets.proof is not None:
