@@ -23,6 +23,7 @@ _NUMBERS = 800_000
 _FEWEST_WINDOWS, _MOST_WINDOWS = 400, 4000
 _TRIAL_WINDOWS, _SHORTENED = 100, 2000
 
+# For the shape, a spike at the end of a run counts as this multiple of the largest other error.
 _MOST_AT_THE_END = 1.5
 
 # Further windows hardly add to this many for each independent one.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, Mask
 from .samples import Samples, evenly, thinned
 
 _ROWS = 4000
@@ -94,12 +94,17 @@ def distinct_share(samples: Samples, span: int, repeats: bool) -> float:
     return float(np.mean(shares)) if shares else 1.0
 
 
+def _residuals(causes: Array, targets: Array, fitted: Mask | slice) -> Array:
+    """Return the errors in all rows, of a regression on some."""
+    gram = causes[fitted].T @ causes[fitted] + len(targets) * _FLOOR**2 * np.eye(causes.shape[1])
+    return targets - causes @ np.linalg.solve(gram, causes[fitted].T @ targets[fitted])
+
+
 def _typical_error(causes: Array, target: Array) -> float:
     """Fit the rows that fit best, since the jumps of a set point would drown all else."""
     kept = np.ones(len(target), dtype=bool)
     for _ in range(3):
-        gram = causes[kept].T @ causes[kept] + len(target) * _FLOOR**2 * np.eye(causes.shape[1])
-        errors = np.abs(target - causes @ np.linalg.solve(gram, causes[kept].T @ target[kept]))
+        errors = np.abs(_residuals(causes, target, kept))
         kept = errors <= np.quantile(errors, 0.8)
     return float(np.median(errors))
 
@@ -123,8 +128,7 @@ def acting_at_once(samples: Samples) -> tuple[tuple[int, float], ...]:
 
     def left(*more: Array) -> Array:
         causes = np.hstack([past, *(each.reshape(count, -1) for each in more)])
-        gram = causes.T @ causes + count * _FLOOR**2 * np.eye(causes.shape[1])
-        errors = targets - causes @ np.linalg.solve(gram, causes.T @ targets)
+        errors = _residuals(causes, targets, slice(None))
         return np.sum(errors**2, axis=0) / (count - causes.shape[1]) + (10 * _FLOOR) ** 2
 
     with_all, found = left(inputs[:, 0]), []

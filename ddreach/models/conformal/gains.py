@@ -12,7 +12,7 @@ from .calibration import Calibration
 from .guarantee import conformal_quantile
 from .predictor import PointPredictor
 from .samples import evenly
-from .tube import DIVERGED, Tube, covering_factor
+from .tube import Tube, covering_factor, tamed
 
 # Held-out windows: fewer for a long horizon or many signals. Some also probe each input.
 _NUMBERS = 100_000
@@ -44,9 +44,9 @@ def estimated_gains(
             predictor.predict(np.concatenate([own, *probes]), steps)
             for predictor, own in zip(by_fold, folded, strict=True)
         ]
-        held_out, probed = np.split(_tamed(np.array(predicted)), [folded.shape[1]], axis=1)
+        held_out, probed = np.split(tamed(np.array(predicted)), [folded.shape[1]], axis=1)
         seen, unseen = (
-            _tamed(np.abs(centers - logged) / radii)
+            tamed(np.abs(centers - logged) / radii)
             for centers in (fitted, np.concatenate(held_out))
         )
 
@@ -109,7 +109,3 @@ def _own_motion(inputs: Array) -> tuple[float, ...]:
     sizes = np.sqrt(np.diag(gram))
     correlations = gram / np.outer(sizes, sizes) + 1e-12 * np.eye(len(gram))
     return tuple(np.minimum(np.diag(np.linalg.inv(correlations)) ** -0.5, 1).tolist())
-
-
-def _tamed(values: Array) -> Array:
-    return np.asarray(np.nan_to_num(values, nan=DIVERGED).clip(-DIVERGED, DIVERGED))

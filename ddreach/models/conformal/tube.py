@@ -133,7 +133,7 @@ def fit_spread(found: Forecast, logged: Array, excursion_limit: float) -> Spread
 
     ``logged`` begins with step 0. ``excursion_limit`` caps the share that follows the excursion.
     """
-    found, starts, logged = _tamed(found), logged[:, :1], logged[:, 1:]
+    found, starts, logged = Forecast(*map(tamed, found)), logged[:, :1], logged[:, 1:]
     errors = np.abs(found.centers - logged) / _GROWTH.factor(found.excess, found.history_widening)
     usual = np.maximum(norm(found.excursion, 2), THINNEST)
     excursion = np.minimum(found.excursion / usual, _GROWTH.widest_excursion)
@@ -217,5 +217,6 @@ def norm(values: Array, power: int) -> Array:
     return np.mean(values**power, axis=0) ** (1 / power)
 
 
-def _tamed(found: Forecast) -> Forecast:
-    return Forecast(*(np.nan_to_num(a, nan=DIVERGED).clip(-DIVERGED, DIVERGED) for a in found))
+def tamed(values: Array) -> Array:
+    """Let what has diverged count as far off, so that sums of it stay finite."""
+    return np.asarray(np.nan_to_num(values, nan=DIVERGED).clip(-DIVERGED, DIVERGED))

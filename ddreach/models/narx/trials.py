@@ -9,6 +9,7 @@ import numpy as np
 
 from ...arrays import Array
 from ..conformal import Calibration
+from ..conformal.tube import tamed
 from .ensemble import NarxEnsemble
 from .ridge import SMOOTHINGS, Candidate
 
@@ -29,8 +30,8 @@ WORTH_NONLINEAR = 0.07
 # many steps by reading the disturbances off the controller's inputs, which no plan reveals.
 _ONE_STEP_SLACK = 0.05
 
-# Errors count as at least rounding and at most useless, in units of half the logged range.
-_NO_ERROR, _DIVERGED = 1e-6, 1e6
+# Errors count as at least rounding, in units of half the logged range.
+_NO_ERROR = 1e-6
 
 Errors = dict[Candidate, Array]
 Allowed = Callable[[Candidate], bool]
@@ -79,7 +80,7 @@ class Trials:
         by_fold = candidate.fitter.features.ensemble(self._weights[candidate][:-1]).trimmed()
         logged = windows[:, :, -self.steps :, : by_fold.outputs]
         errors = (by_fold.simulate(windows, self.steps) - logged).reshape(-1, *logged.shape[2:])
-        return np.nan_to_num(errors, nan=_DIVERGED).clip(-_DIVERGED, _DIVERGED)
+        return tamed(errors)
 
     def ensemble(self, members: list[Candidate], fit: int) -> NarxEnsemble:
         """Return members of one fitter, as fitted without one fold, or on all rows for -1."""
