@@ -17,5 +17,6 @@ from .reach import (
     reach,
 )
 from .reach_sets import ReachSets, Trace, as_reach_sets, bounds_table, step_numbers
+from .scenarios import Scenarios
 from .simulate import Run, Simulator
 from .validation import Validation, judge_tubes, validate

@@ -19,6 +19,7 @@ from .controller import Controller
 from .feedback import Feedback
 from .invariance import Induction
 from .response import Response
+from .scenarios import Scenarios
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,7 @@ class Trace:
     history: History | None = None
     widths: tuple[dict[str, Array], ...] = ()
     refutation: str | None = None  # why they forbid "safe"; it stays with every slice
+    scenarios: Scenarios | None = None
 
     def until(self, last: int) -> Trace:
         """Return the trace of steps 0 to ``last``."""
@@ -52,6 +54,7 @@ class Trace:
             added=self.added[: last + 1],
             responses=self.responses[: last + 1],
             widths=self.widths[: last + 1],
+            scenarios=self.scenarios and self.scenarios.until(last),
         )
 
 
