@@ -120,6 +120,13 @@ def as_number(value: Any, name: str, minimum: float) -> float:
     return float(value)
 
 
+def as_positive(value: Any, name: str) -> float | None:
+    """Return a number above 0, or None for one that is not known."""
+    if value is not None and not as_number(value, name, 0):
+        raise DDReachError(f"`{name}` must be above 0. Leave it out if it is not known.")
+    return None if value is None else float(value)
+
+
 def as_flag(value: Any, name: str) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise DDReachError(f"`{name}` must be true or false, not {_brief(value)}.")

@@ -45,6 +45,13 @@ SOLVER = 1e-10
 # Two sampling periods that differ by less than this share are the same.
 SAME_PERIOD = 0.05
 
+# A time is on a step if it is off by at most these shares of itself and of one step. That takes in
+# a period from rounded stamps, such as 0.1000001 or 0.333333.
+ON_STEP = 1e-5, 0.01
+
+# The same where a time cannot be rounded, only refused. It takes in the mean of jittery stamps.
+NEAR_STEP = 1e-3, SAME_PERIOD
+
 
 def rounding(terms: int) -> float:
     """Return twice the relative error bound of a dot product of ``terms`` rounded numbers."""

@@ -25,7 +25,8 @@ class Dynamics(Model):
     """What every built-in model declares, with the values of one that has nothing to say."""
 
     input_names: Sequence[str] | None = None
-    period: float | None = None
+    period: float | None = None  # in the unit of the log's times
+    step_seconds: float | None = None  # the same in seconds, if that unit is known
     memory = 0  # the past transitions that a step depends on
     coverage = 1.0  # the share of runs that its sets are meant to hold
     meaning: str | None = None  # of that share, if it is below 1

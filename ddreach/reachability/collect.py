@@ -78,6 +78,7 @@ def collected(
         signal_names=feedback.names if feedback else None,
         proof=proof,
         no_proof=no_proof,
+        step_seconds=model.step_seconds,
     )
 
 

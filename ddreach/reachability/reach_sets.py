@@ -8,7 +8,7 @@ from typing import Any, overload
 
 import numpy as np
 
-from ..arrays import Array, as_count
+from ..arrays import Array, as_count, as_positive
 from ..errors import DDReachError
 from ..history import History
 from ..models import Dynamics, Model
@@ -68,8 +68,9 @@ class ReachSets(Sequence[Zonotope], Printed):
     ``warnings`` stand under every verdict on these sets. Where ``sets`` are themselves ReachSets,
     they supply whatever is left out.
 
-    ``assumptions`` and ``state_names`` pass to reports and exports. ``trace`` is for ``reach``
-    alone: it is the record of the model and the inputs.
+    ``assumptions`` and ``state_names`` pass to reports and exports. So does ``step_seconds``, the
+    time of one step in seconds, or None if that is not known. ``trace`` is for ``reach`` alone: it
+    is the record of the model and the inputs.
 
     Under a ``controller``, ``signals`` has a set for each step over ``signal_names``: the states,
     then the inputs, then the reference. Otherwise it is empty.
@@ -92,6 +93,7 @@ class ReachSets(Sequence[Zonotope], Printed):
         signal_names: Iterable[str] | None = None,
         proof: Induction | None = None,
         no_proof: str | None = None,
+        step_seconds: float | None = None,
     ) -> None:
         if isinstance(sets, ReachSets):
             assumptions, warnings = (
@@ -103,6 +105,7 @@ class ReachSets(Sequence[Zonotope], Printed):
             trace, signals = trace or sets.trace, tuple(signals) or sets.signals
             proof, no_proof = proof or sets.proof, no_proof or sets.no_proof
             signal_names = sets.signal_names if signal_names is None else signal_names
+            step_seconds = sets.step_seconds if step_seconds is None else step_seconds
         self._sets = tuple(sets)
         if not self._sets:
             raise DDReachError("`sets` is empty, so there is nothing to work on.")
@@ -113,6 +116,7 @@ class ReachSets(Sequence[Zonotope], Printed):
         self._trace, self._signals = trace or Trace(), tuple(signals)
         self._signal_names = self._state_names + self._further_names(signal_names)
         self._proof, self._no_proof = proof, no_proof
+        self._step_seconds = as_positive(step_seconds, "step_seconds")
         if proof is not None:
             self._require_proved(proof)
 
@@ -146,6 +150,10 @@ class ReachSets(Sequence[Zonotope], Printed):
     @property
     def original_steps(self) -> tuple[int, ...] | None:
         return self._original_steps
+
+    @property
+    def step_seconds(self) -> float | None:
+        return self._step_seconds
 
     @property
     def trace(self) -> Trace:
@@ -224,6 +232,7 @@ class ReachSets(Sequence[Zonotope], Printed):
             else Trace(refutation=self._trace.refutation),
             signals=self._signals[index],
             signal_names=self._signal_names,
+            step_seconds=self._step_seconds,
         )
 
     def __len__(self) -> int:
