@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 import ddreach as dd
+from ddreach.sets import all_pieces
 
 from ..plots.axes import add_legend, plot
 from ..plots.evidence import draw_signal, draw_windows
@@ -152,7 +153,7 @@ def _telling_states(problem: Problem, report: dd.Report | None) -> list[int]:
         deciding = (report.counterexample.name,)
     order: list[int] = []
     for region in sorted(problem.unsafe + problem.safe, key=lambda r: r.name not in deciding):
-        piece = region.pieces[0]
+        piece = all_pieces(region)[0]
         used = piece.A.any(axis=0) if isinstance(piece, dd.Polyhedron) else np.ones(piece.dim, bool)
         order += np.array(region.dims or range(piece.dim))[used].tolist()
     return sorted(list(dict.fromkeys([*order, *range(problem.data.state_dim)]))[:2])

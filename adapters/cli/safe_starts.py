@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import io
 import sys
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ import numpy as np
 
 import ddreach as dd
 from ddreach.safety import described
+from ddreach.sets import MovingRegion, Piece
 from ddreach.text import aligned, bulleted, indented, plural, printable, rounded, wrapped
 
 from ..files import export_sets
@@ -81,20 +83,29 @@ def _limits(problem: Problem, file: Path) -> list[dd.Region]:
         )
     limits = list(problem.safe)
     for region in problem.unsafe:
-        for piece in region:
-            if not isinstance(piece, dd.Polyhedron) or len(piece.b) != 1:
-                raise dd.DDReachError(
-                    f"{file}: What lies outside {region.name!r} is not convex, and safe starts "
-                    "need convex limits. Keep the one condition of it that the machine must stay "
-                    "clear of, or describe the allowed side in a [[safe]] table."
-                )
-            # Every state meets 0 <= 0, which would be its own opposite.
-            bound = -piece.b if piece.A.any() or piece.b.any() else [-1]
-            opposite = dd.Polyhedron(-piece.A, bound, basis=piece.basis)
+        if isinstance(region, MovingRegion):
+            sides = [shape and _opposite(shape.pieces, region, file) for shape in region.shapes]
             limits.append(
-                dd.Region(opposite, dims=region.dims, steps=region.steps, name=region.name)
+                MovingRegion(sides, dims=region.dims, after=region.after, name=region.name)
             )
+            continue
+        for piece in region:
+            side = _opposite([piece], region, file)
+            limits.append(dd.Region(side, dims=region.dims, steps=region.steps, name=region.name))
     return limits
+
+
+def _opposite(pieces: Sequence[Piece], region: dd.Region, file: Path) -> dd.Polyhedron:
+    piece = pieces[0]
+    if len(pieces) > 1 or not isinstance(piece, dd.Polyhedron) or len(piece.b) != 1:
+        raise dd.DDReachError(
+            f"{file}: What lies outside {region.name!r} is not convex, and safe starts need "
+            "convex limits. Keep the one condition of it that the machine must stay clear of, or "
+            "describe the allowed side in a [[safe]] table."
+        )
+    # Every state meets 0 <= 0, which would be its own opposite.
+    bound = -piece.b if piece.A.any() or piece.b.any() else [-1]
+    return dd.Polyhedron(-piece.A, bound, basis=piece.basis)
 
 
 def _horizon(problem: Problem) -> str:

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import ddreach as dd
 from ddreach.expressions import as_indices
+from ddreach.sets import MovingRegion
 from ddreach.text import printable
 
 from ..files import export_sets
@@ -130,17 +131,18 @@ def _check_until_overflow(sets: dd.ReachSets, problem: Problem) -> dd.Report:
     """Check the steps that exist. The others have no sets, so the verdict is never safe."""
     last = len(sets) - 1
 
-    def shortened(regions: list[dd.Region]) -> list[dd.Region]:
-        ranges = [region.steps or (0, last) for region in regions]
-        return [
-            dd.Region(
-                region.pieces, dims=region.dims, steps=(first, min(final, last)), name=region.name
-            )
-            for region, (first, final) in zip(regions, ranges, strict=True)
-            if first <= last
-        ]
+    def shortened(region: dd.Region) -> dd.Region:
+        if isinstance(region, MovingRegion):
+            shapes = [region.at(step) for step in range(last + 1)]
+            return dd.Region.moving(shapes, name=region.name)
+        first, final = region.steps or (0, last)
+        steps = first, min(final, last)
+        return dd.Region(region.pieces, dims=region.dims, steps=steps, name=region.name)
 
-    unsafe, safe = shortened(problem.unsafe), shortened(problem.safe)
+    unsafe, safe = (
+        [shortened(region) for region in regions if not region.steps or region.steps[0] <= last]
+        for regions in (problem.unsafe, problem.safe)
+    )
     if unsafe or safe:
         report = dd.check(sets, unsafe, safe)
     else:  # every region starts after the overflow, and `check` refuses to check nothing

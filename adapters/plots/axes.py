@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -11,26 +10,23 @@ import numpy as np
 import ddreach as dd
 from ddreach.arrays import Array, positive
 from ddreach.expressions import as_indices
-from ddreach.reachability import as_reach_sets
+from ddreach.reachability import as_reach_sets, step_numbers
 from ddreach.sets import as_regions
 from ddreach.text import printable
 
 from .evidence import TUBE, add_time_axis, draw_history
+from .marks import add_key, as_points, mark_if_tiny
 from .polyhedra import draw_polyhedron, stand_in
+from .regions import REACH, draw_regions
 from .shadows import Window
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# Regions are shown up to this many times the extent of the sets away.
-_REACH = 12
-
 # Sets this many times wider than the log would flatten all else, so the view leaves them.
 _DWARFED = 20
 
 _MAX_OUTLINES = 1000
-_MAX_MARKERS = 20
-_COLORS = {"unsafe": ("#c0392b", "#e08214", "#a23b8f"), "safe": ("#27864a", "#0f8b8d")}
 
 
 def plot(
@@ -91,13 +87,11 @@ def plot(
         add_time_axis(ax, sets)
     draw_history(ax, sets, chosen)
     radius = np.where(high > low, (high - low) / 2, positive(np.abs(high)) / 10)
-    window = Window(chosen, (low + high) / 2, _REACH * radius)
-    for role, members in regions.items():
-        for region, shade in zip(members, itertools.cycle(_COLORS[role])):
-            _draw_region(ax, window, region, role, shade, len(sets) - 1)
+    window = Window(chosen, (low + high) / 2, REACH * radius)
+    draw_regions(ax, window, regions, step_numbers(sets), counterexample)
     if counterexample is not None:
         values = counterexample.states if counterexample.signals is None else counterexample.signals
-        run = _points(values[:, chosen], np.arange(len(values)))
+        run = as_points(values[:, chosen], np.arange(len(values)))
         ax.plot(*run.T, ".-", color="black", linewidth=1.2, label="counterexample", zorder=5)
         ax.plot(*run[-1], "x", color="black", markersize=9, markeredgewidth=2, zorder=5)
 
@@ -162,10 +156,10 @@ def _draw_outlines(
     )
     extent = np.ptp(np.vstack(outlines), axis=0)
     for outline, shade in zip(outlines, shades, strict=True):
-        _mark_if_tiny(ax, outline, extent, shade)
+        mark_if_tiny(ax, outline, extent, shade)
     for index in [0] if color or not last else [0, -1]:
         text = label if color or not last else f"{label}, step {steps[index]}"
-        _key(ax, text, facecolor=fills[index], edgecolor=shades[index])
+        add_key(ax, text, facecolor=fills[index], edgecolor=shades[index])
 
 
 def _draw_bounds(ax: Axes, lower: Array, upper: Array, label: str, color: Any) -> None:
@@ -179,67 +173,3 @@ def _draw_bounds(ax: Axes, lower: Array, upper: Array, label: str, color: Any) -
     for end in (lower, upper):
         ax.plot(steps, end, ".", color=color, markersize=5 if len(steps) <= 60 else 1)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-
-
-def _draw_region(
-    ax: Axes, window: Window, region: dd.Region, role: str, color: str, last: int
-) -> None:
-    import shapely
-    from matplotlib.colors import to_rgba
-    from matplotlib.patches import PathPatch
-    from matplotlib.path import Path
-
-    outlines, projected = window.shadows(region)
-    name = printable(str(region.name))
-    label = name if name.startswith(f"{role} set") else f"{role}: {name}"
-    if region.steps is not None:
-        form = ", from step {} on" if region.steps[1] == np.inf else ", at steps {} to {} only"
-        label += form.format(*region.steps)
-    if projected and any(map(window.fills, outlines)):
-        _key(ax, f"{label} (depends on other states: not drawn)", fill=False, linewidth=0)
-        return
-    if projected:
-        caution = (
-            "overlap here is no collision" if role == "unsafe" else "inside here proves nothing"
-        )
-        label += f" (projection: {caution})"
-    style = {
-        "facecolor": to_rgba(color, 0.08 if projected or role == "safe" else 0.25),
-        "edgecolor": color,
-        "linestyle": "--" if projected else "-",
-        "zorder": 0.5,
-    }
-    _key(ax, label if outlines else f"{label} (out of view)", **style)
-    first, final = region.steps or (0, last)
-    final, shapes = min(final, first + 2 * last + 1), []
-    for outline in outlines:
-        shown = window.worth_showing(outline)
-        ax.update_datalim(_points(shown, np.full(len(shown), first)))
-        if len(window.dims) == 1:
-            ends = (first - 0.5, final + 0.5) if region.steps else (-last - 1, 2 * last + 1)
-            outline = np.array([(end, value) for end in ends for value in outline[:, 0]])
-        shapes.append(shapely.multipoints(outline).convex_hull)
-        if len(window.dims) == 2 and len(outlines) <= _MAX_MARKERS:
-            _mark_if_tiny(ax, outline, 2 * window.radius / _REACH, color)
-    # The pieces overlap by a hair, so their union has no seams.
-    for shape in shapely.get_parts(shapely.orient_polygons(shapely.union_all(shapes))):
-        rings = shapely.get_rings(shape) if shape.area else [shape]
-        paths = [Path(shapely.get_coordinates(ring), closed=bool(shape.area)) for ring in rings]
-        # Unlike add_patch, this leaves the view alone.
-        ax.add_artist(PathPatch(Path.make_compound_path(*paths), **style))
-
-
-def _mark_if_tiny(ax: Axes, outline: Array, extent: Array, color: Any) -> None:
-    if (np.ptp(outline, axis=0) <= extent / 300).all():
-        ax.plot(*outline.mean(axis=0), "o", color=color, markersize=3.5)
-
-
-def _points(values: Array, steps: Array) -> Array:
-    return values if values.shape[1] == 2 else np.column_stack([steps, values])
-
-
-def _key(ax: Axes, label: str, **style: Any) -> None:
-    """Add an entry to the legend, with nothing on the axes."""
-    from matplotlib.patches import Polygon
-
-    ax.add_artist(Polygon(np.zeros((0, 2)), label=label, **style))

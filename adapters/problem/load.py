@@ -24,6 +24,7 @@ from ..logs import read_log
 from . import history, sets
 from .controller import KEYS, read_controller, report_period, with_added_inputs
 from .encoding import doubting_the_encoding
+from .regions import REGION_KEYS, read_region
 from .source import Source
 from .table import Table
 
@@ -135,9 +136,7 @@ def _problem(document: dict[str, Any], path: Path, needs_initial: bool) -> Probl
     for role, tables in regions.items():
         for index, table in enumerate(tables, 1):
             label = f"{role} set {index}" if len(tables) > 1 else f"{role} set"
-            region, named = sets.region(table, data.state_names, path.parent, label, signals)
-            if region.steps is not None and region.steps[1] > steps:
-                raise table.wrong("steps", f"[first, last] within the {steps} steps of [reach]")
+            region, named = read_region(table, data.state_names, path.parent, label, signals, steps)
             found[role].append(region)
             files += named
     return Problem(
@@ -205,9 +204,9 @@ def _region_tables(top: Table, role: str) -> list[Table]:
     value = top.entries.get(role, [])
     entries = value if isinstance(value, list) else [value]
     if len(entries) == 1:
-        return [Table(entries[0], f"[[{role}]]", sets.REGION_KEYS)]
+        return [Table(entries[0], f"[[{role}]]", REGION_KEYS)]
     return [
-        Table(entry, f"[[{role}]] number {index}", sets.REGION_KEYS)
+        Table(entry, f"[[{role}]] number {index}", REGION_KEYS)
         for index, entry in enumerate(entries, 1)
     ]
 

@@ -17,7 +17,7 @@ from ..files.read import exported_names, read_set
 from .table import Table, shown
 
 _FORMS = (("where",), ("lower", "upper"), ("A", "b"), ("center", "generators"), ("file",))
-REGION_KEYS = ("name", *(key for form in _FORMS for key in form), "dims", "steps")
+SHAPE_KEYS = tuple(key for form in _FORMS for key in form)
 
 
 def zonotope(value: Any, place: str, size: int, each: str) -> dd.Zonotope:
@@ -77,10 +77,10 @@ def limits(value: Any, place: str, names: Sequence[str]) -> tuple[Array, Array]:
     return sides
 
 
-def region(
+def fixed_region(
     table: Table, names: Sequence[str], base: Path, label: str, signals: Sequence[str] = ()
 ) -> tuple[dd.Region, list[Path]]:
-    """Read an [[unsafe]] or [[safe]] table, and return the files that it names as well.
+    """Read one shape of a region, and return the files that it names as well.
 
     Its conditions and its ``dims`` may also name the ``signals`` that follow the states.
     """

@@ -7,10 +7,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import zip_longest
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, lengths, positive
 from ..reachability import ReachSets, step_numbers
 from ..sets import Piece, Polyhedron, Zonotope, separation, unchecked
 from ..text import plural
@@ -24,29 +25,73 @@ _AHEAD, _MAX_PLANES = 1e-3, 100
 def jump_warnings(sets: ReachSets, requirements: Sequence[Requirement]) -> list[str]:
     """Name the first region that the states may cross between two steps. Inputs do jump."""
     numbers = step_numbers(sets)
-    for each in (each for each in requirements if not each.on_signals):
-        steps = [
-            k
-            for k in range(len(sets) - 1)
-            if each.applies(k) and each.applies(k + 1) and numbers[k + 1] == numbers[k] + 1
-        ]
-        if isinstance(each, Stay):
-            step, what = _first_exit(sets, each, steps), "a gap in"
-        else:
-            found = (_first_crossing(sets, each, piece, steps) for piece in each.region)
-            step, what = min((k for k in found if k is not None), default=None), "all or part of"
+    on_states = [each for each in requirements if not each.on_signals]
+    for each, following in zip_longest(on_states, on_states[1:]):
+        within = range(each.first, int(min(each.last, len(sets) - 1)))
+        step = _first_jump(sets, each, [k for k in within if numbers[k + 1] == numbers[k] + 1])
+        moves = following is not None and following.stated is each.stated
+        if moves and following.first == each.last + 1 < len(sets):
+            step = each.first if _passes(sets, each, following) else None
         if step is not None:
+            what = "a gap in" if isinstance(each, Stay) else "all or part of"
             return [
                 f"The sets jump over {what} {each.name!r} between steps {numbers[step]} and "
-                f"{numbers[step + 1]}. Only the samples are checked, so a machine that moves "
-                "continuously may violate it. Enlarge what is unsafe by the travel of a step, or "
-                "use a shorter period."
+                f"{numbers[step + 1]}{', or it jumps over them' if moves else ''}. Only the "
+                "samples are checked, so a machine that moves continuously may violate it. "
+                "Enlarge what is unsafe by the travel of a step, or use a shorter period."
             ]
     return []
 
 
+def _first_jump(sets: Sequence[Zonotope], requirement: Requirement, steps: list[int]) -> int | None:
+    if isinstance(requirement, Stay):
+        return _first_exit(sets, requirement, steps)
+    found = (_first_crossing(sets, requirement, piece, steps) for piece in requirement.region)
+    return min((k for k in found if k is not None), default=None)
+
+
+def _passes(sets: ReachSets, before: Requirement, after: Requirement) -> bool:
+    """Tell whether the sets cross a moving region between two of its shapes, as seen from it.
+
+    Both shapes must be crossed, since the sets may well follow one that shrinks away from them.
+    """
+    return _crosses(sets, before, after) and _crosses(sets, after, before)
+
+
+def _crosses(sets: ReachSets, own: Requirement, other: Requirement) -> bool:
+    """Hold the shape ``own`` still, by taking its travel off the set of the ``other`` step."""
+
+    def seen(start: Sequence[Piece], end: Sequence[Piece]) -> list[Zonotope]:
+        travel = np.zeros(sets.dim)
+        travel[own.dims] = _position(end) - _position(start)
+        return [sets[own.first], sets[other.first] - travel]
+
+    pieces, moved = own.region.pieces, other.region.pieces
+    if isinstance(own, Stay) or len(pieces) != len(moved) or not all(map(_alike, pieces, moved)):
+        return _first_jump(seen(pieces, moved), own, [0]) is not None
+    return any(
+        _first_crossing(seen([start], [end]), own, start, [0]) is not None
+        for start, end in zip(pieces, moved, strict=True)
+    )
+
+
+def _alike(one: Piece, other: Piece) -> bool:
+    """Tell whether one piece can be taken for the other, moved on its own."""
+    if isinstance(one, Polyhedron) and isinstance(other, Polyhedron):
+        return one.A.shape == other.A.shape and np.allclose(one.A, other.A)
+    return type(one) is type(other)
+
+
+def _position(pieces: Sequence[Piece]) -> Array:
+    """Return the point nearest to all faces and centres. It moves as they do, bounded or not."""
+    rows = np.vstack([p.A if isinstance(p, Polyhedron) else np.eye(p.dim) for p in pieces])
+    ends = np.concatenate([p.b if isinstance(p, Polyhedron) else p.center for p in pieces])
+    scale = positive(lengths(rows, 1))
+    return np.linalg.lstsq(rows / scale[:, None], ends / scale, rcond=None)[0]
+
+
 def _first_crossing(
-    sets: ReachSets, avoid: Requirement, piece: Piece, steps: list[int]
+    sets: Sequence[Zonotope], avoid: Requirement, piece: Piece, steps: list[int]
 ) -> int | None:
     """Return the first step at which the hull of its set and the next meets the piece.
 
@@ -91,7 +136,7 @@ def _separating(avoid: Requirement, zonotope: Zonotope, piece: Piece) -> tuple[A
     return found.vector, float(piece.support(found.vector))
 
 
-def _first_exit(sets: ReachSets, stay: Stay, steps: list[int]) -> int | None:
+def _first_exit(sets: Sequence[Zonotope], stay: Stay, steps: list[int]) -> int | None:
     """Return the first step from whose centre the straight way to the next leaves a union."""
     for step in steps if len(stay.region) > 1 else ():
         here, there = sets[step].center, sets[step + 1].center

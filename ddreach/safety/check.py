@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,7 +12,7 @@ from ..arrays import as_flag, frozen
 from ..errors import DDReachError
 from ..progress import counted
 from ..reachability import ReachSets, as_reach_sets
-from ..sets import Zonotope, weakest
+from ..sets import Region, Zonotope, weakest
 from . import causes
 from .blind_spots import horizon_warnings, jump_warnings
 from .falsification import Target
@@ -92,8 +93,8 @@ def check(
         unproved=() if first is None else tuple(dict.fromkeys(unproved[first])),
         width_shares=shares,
         advice=() if first is None else causes.advice(sets, first, shares),
-        unsafe=tuple(each.region for each in requirements if isinstance(each, Avoid)),
-        safe=tuple(each.region for each in requirements if isinstance(each, Stay)),
+        unsafe=_stated(requirements, Avoid),
+        safe=_stated(requirements, Stay),
         state_names=sets.state_names,
         warnings=warnings,
         original_steps=sets.original_steps,
@@ -104,11 +105,16 @@ def check(
     )
 
 
+def _stated(requirements: list[Requirement], kind: type[Requirement]) -> tuple[Region, ...]:
+    return tuple(dict.fromkeys(each.stated for each in requirements if isinstance(each, kind)))
+
+
 def _requirements(unsafe: Any, safe: Any, sets: ReachSets) -> list[Requirement]:
-    requirements = as_requirements(unsafe, safe, sets.signal_names, sets.dim)
+    for_all_time = sets.proof is not None or sets.no_proof is not None
+    last = math.inf if for_all_time else len(sets) - 1
+    requirements = as_requirements(unsafe, safe, sets.signal_names, sets.dim, last)
     if not requirements:
         raise DDReachError("There is nothing to check. Give an `unsafe` or a `safe` set.")
-    for_all_time = sets.proof is not None or sets.no_proof is not None
     for each in (each for each in requirements if each.region.steps is not None):
         if sets.original_steps is not None:
             raise DDReachError(

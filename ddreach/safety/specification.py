@@ -20,6 +20,7 @@ from ..sets import (
     as_regions,
     faces,
     separation,
+    stages,
     surely_inside,
     surely_outside,
 )
@@ -41,10 +42,13 @@ class Outcome(NamedTuple):
 
 
 class Requirement(ABC):
-    """The entries ``dims`` of the signals must meet it from step ``first`` to step ``last``."""
+    """The entries ``dims`` of the signals must meet it from step ``first`` to step ``last``.
 
-    def __init__(self, region: Region, state_dim: int) -> None:
-        self.region, self.name = region, str(region.name)
+    Its ``region`` is fixed: the one that was ``stated``, or one shape of that if it moves.
+    """
+
+    def __init__(self, region: Region, state_dim: int, stated: Region) -> None:
+        self.region, self.stated, self.name = region, stated, str(region.name)
         self.dims = list(region.dims or range(state_dim))
         self.first, self.last = region.steps or (0, math.inf)
         self.on_signals = max(self.dims) >= state_dim
@@ -176,11 +180,12 @@ def _key(row: Array) -> tuple[Fraction, ...]:
 
 
 def as_requirements(
-    unsafe: Any, safe: Any, signal_names: Sequence[str], state_dim: int
+    unsafe: Any, safe: Any, signal_names: Sequence[str], state_dim: int, last: float
 ) -> list[Requirement]:
-    """The ``signal_names`` begin with those of the states."""
+    """The ``signal_names`` begin with those of the states. The question ends at step ``last``."""
     return [
-        kind(region, state_dim)
+        kind(stage, state_dim, region)
         for kind, role, value in ((Avoid, "unsafe", unsafe), (Stay, "safe", safe))
         for region in as_regions(value, role, state_dim, signal_names)
+        for stage in stages(region, last)
     ]

@@ -7,17 +7,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
-from ..sets import Piece, Polyhedron, Region
+from ..sets import MovingRegion, Piece, Polyhedron, Region, all_pieces
 from ..text import listed, plural
 
 _MAX_TERMS = 12
 
 
 def described(region: Region, state_names: Sequence[str]) -> str:
-    names = [state_names[i] for i in region.dims or range(region.pieces[0].dim)]
-    shape = (
-        f"a union of {len(region):,} pieces" if len(region) > 1 else _shape(region.pieces[0], names)
-    )
+    names = [state_names[i] for i in region.dims or range(all_pieces(region)[0].dim)]
+    if isinstance(region, MovingRegion):
+        shape = f"a moving region of {plural(sum(s is not None for s in region.shapes), 'shape')}"
+    elif len(region) > 1:
+        shape = f"a union of {len(region):,} pieces"
+    else:
+        shape = _shape(region.pieces[0], names)
     on = f" on ({', '.join(names)})" if shape.startswith("a ") and len(names) <= _MAX_TERMS else ""
     during = "" if region.steps is None else ", at steps {} to {}".format(*region.steps)
     if region.steps is not None and is_endless(region):

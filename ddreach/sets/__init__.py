@@ -10,5 +10,5 @@ from .matrix_zonotope import MatrixZonotope
 from .membership import surely_inside, surely_outside
 from .polyhedron import Polyhedron
 from .reduction import box
-from .region import Piece, Region, as_regions, as_step_range
+from .region import MovingRegion, Piece, Region, all_pieces, as_regions, as_step_range, stages
 from .zonotope import Zonotope, as_zonotope, unchecked

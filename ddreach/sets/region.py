@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,7 +31,7 @@ class Region:
     ``pieces`` is one set or a list: polyhedra, zonotopes, regions, or sets of another library
     that has a converter. ``dims`` lists the states that the pieces constrain, by name or by number.
     ``steps`` is ``(first, last)``, both included; ``last`` may be infinite. Reports call it by its
-    ``name``.
+    ``name``. For one that has a shape for each step, see ``moving``.
 
     >>> Region(Polyhedron([[-1]], [-60]), dims=[1], steps=(5, 10), name="overheat")
     <Region 'overheat': 1 piece, on states [1], steps 5 to 10>
@@ -80,6 +80,34 @@ class Region:
                 f"pieces, not {list(self._dims)}."
             )
 
+    @staticmethod
+    def moving(
+        shapes: Iterable[Any],
+        *,
+        dims: Iterable[int | str] | str | None = None,
+        after: Literal["stays", "ends"] | None = None,
+        name: str | None = None,
+    ) -> Region:
+        """Return a moving obstacle or corridor, with one of ``shapes`` for each step from 0.
+
+        A shape is anything that a region takes, or None where nothing is to be checked. ``dims``
+        and ``name`` are as for any region. A question with more steps than there are shapes is
+        refused, unless ``after`` says that the last shape "stays", or that the region "ends".
+        It has no ``pieces`` of its own: ask ``at`` for a step.
+
+        >>> cart = Region.moving([Polyhedron.from_bounds([k], [k + 1]) for k in range(4)])
+        >>> cart, cart.at(2).contains([2.5])
+        (<Region: moving, steps 0 to 3>, True)
+        """
+        return MovingRegion(shapes, dims=dims, after=after, name=name)
+
+    def at(self, step: int) -> Region | None:
+        """Return the shape at ``step``, as a region without steps, or None if it has none then."""
+        first, last = self._steps or (0, math.inf)
+        if not first <= as_count(step, "step") <= last:
+            return None
+        return Region(self.pieces, dims=self._dims, name=self._name)
+
     @property
     def pieces(self) -> tuple[Piece, ...]:
         return self._pieces
@@ -102,22 +130,109 @@ class Region:
         if self._dims is not None:
             states = np.atleast_1d(states)
             states = states[..., list(as_dims(self._dims, states.shape[-1]))]
-        inside: Any = np.array([piece.contains(states) for piece in self._pieces]).any(axis=0)
+        inside: Any = np.array([piece.contains(states) for piece in self.pieces]).any(axis=0)
         return inside if inside.ndim else bool(inside)
 
     def __iter__(self) -> Iterator[Piece]:
-        return iter(self._pieces)
+        return iter(self.pieces)
 
     def __len__(self) -> int:
-        return len(self._pieces)
+        return len(self.pieces)
 
     def __repr__(self) -> str:
-        facts = [plural(len(self), "piece")]
+        facts = ["moving" if isinstance(self, MovingRegion) else plural(len(self), "piece")]
         if self._dims is not None:
             facts.append(f"on states {list(self._dims)}")
         if self._steps is not None:
             facts.append(f"steps {self._steps[0]} to {self._steps[1]}")
         return f"<Region{'' if self._name is None else f' {self._name!r}'}: {', '.join(facts)}>"
+
+
+class MovingRegion(Region):
+    """Its ``shapes`` are by step. It refuses to give ``pieces``, lest they be read as one union."""
+
+    __slots__ = ("after", "shapes")
+
+    def __init__(self, shapes: Any, *, dims: Any, after: str | None, name: str | None) -> None:
+        if not is_list(shapes) and not (isinstance(shapes, np.ndarray) and shapes.ndim == 1):
+            raise DDReachError(
+                "`shapes` must be a list with a set or None for each step, not a "
+                f"{type(shapes).__name__}."
+            )
+        if not (after is None or (isinstance(after, str) and after in ("stays", "ends"))):
+            raise DDReachError(f'`after` must be "stays" or "ends", not {after!r}.')
+        dims = None if dims is None else _as_keys(dims)
+        self.after = after
+        self.shapes = tuple(_as_shape(shape, step, dims) for step, shape in enumerate(shapes))
+        given = {step: shape for step, shape in enumerate(self.shapes) if shape is not None}
+        if not given:
+            raise DDReachError("`shapes` holds no set, so there would be nothing to check.")
+        if after == "stays" and self.shapes[-1] is None:
+            raise DDReachError('The last of `shapes` is None, which cannot stay. Use "ends".')
+        last = math.inf if after == "stays" else max(given)
+        if len(places := {shape.dims for shape in given.values()}) > 1:
+            raise DDReachError("All `shapes` must be on the same `dims`.")
+        pieces = [piece for shape in given.values() for piece in shape]
+        super().__init__(pieces, dims=places.pop(), steps=(min(given), last), name=name)
+
+    @property
+    def pieces(self) -> tuple[Piece, ...]:
+        raise DDReachError(
+            f"{self!r} has a shape for each step, and one fixed set is needed here. Take the "
+            "shape of a step with `at`. `check` takes it whole, in a list beside other regions."
+        )
+
+    def at(self, step: int) -> Region | None:
+        self.require_known(step := as_count(step, "step"))
+        if step >= len(self.shapes) and self.after == "ends":
+            return None
+        shape = self.shapes[min(step, len(self.shapes) - 1)]
+        return None if shape is None else Region(shape.pieces, dims=self._dims, name=self._name)
+
+    def require_known(self, step: float) -> None:
+        if step >= len(self.shapes) and self.after is None:
+            raise DDReachError(
+                f"{self._name or 'The moving region'!r} is given for steps 0 to "
+                f"{len(self.shapes) - 1}, and is needed "
+                f"{'for all time' if step == math.inf else f'at step {step}'}. Give more steps of "
+                'it, or set `after`: its last shape "stays", or it "ends".'
+            )
+
+
+def _as_shape(shape: Any, step: int, dims: Any) -> Region | None:
+    try:
+        region = None if shape is None else Region(shape, dims=dims)
+        if region is not None and region.steps is not None:
+            raise DDReachError("It has `steps` of its own, and its place in the list is its step.")
+    except DDReachError as error:
+        raise DDReachError(f"The shape of step {step}: {error}") from None
+    return region
+
+
+def stages(region: Region, last: float) -> list[Region]:
+    """Return fixed regions that together say the same, for a question that ends at ``last``."""
+    if not isinstance(region, MovingRegion):
+        return [region]
+    region.require_known(last)
+    if any(shape is not None for shape in region.shapes[int(min(last, len(region.shapes))) + 1 :]):
+        raise DDReachError(
+            f"{region.name!r} is given for steps 0 to {len(region.shapes) - 1}, and the question "
+            f"ends at step {last}, so it cannot be checked whole. Ask for more steps, or give "
+            "fewer of it."
+        )
+    ends: list[float] = list(range(len(region.shapes)))
+    if region.after == "stays":
+        ends[-1] = last
+    return [
+        Region(shape, steps=(step, ends[step]), name=region.name)
+        for step, shape in enumerate(region.shapes)
+        if shape is not None
+    ]
+
+
+def all_pieces(region: Region) -> tuple[Piece, ...]:
+    """Return the pieces of all steps. For a moving region, their union is not the region."""
+    return region._pieces
 
 
 def is_list(value: Any) -> bool:
@@ -142,13 +257,13 @@ def as_regions(value: Any, role: str, dim: int, names: Sequence[str] | None) -> 
         region = item if isinstance(item, Region) else Region(item)
         if region.name is None:
             name = f"{role} set {index + 1}" if len(items) > 1 else f"{role} set"
-            region = Region(region, name=name)
+            region = _relabelled(region, region.dims, name)
         regions.append(region if names is None else _placed(region, dim, names))
     return regions
 
 
 def _placed(region: Region, dim: int, names: Sequence[str]) -> Region:
-    size = region.pieces[0].dim
+    size = all_pieces(region)[0].dim
     if region.dims is None and size == dim:
         return region
     if region.dims is None and not dim < size <= len(names):
@@ -160,7 +275,14 @@ def _placed(region: Region, dim: int, names: Sequence[str]) -> Region:
         dims = as_indices(region.dims or range(size), names, "dims")
     except DDReachError as error:
         raise DDReachError(f"{region.name!r}: {error}") from None
-    return Region(region.pieces, dims=dims, steps=region.steps, name=region.name)
+    return _relabelled(region, dims, region.name)
+
+
+def _relabelled(region: Region, dims: Any, name: str | None) -> Region:
+    if isinstance(region, MovingRegion):
+        shapes = [None if shape is None else shape.pieces for shape in region.shapes]
+        return MovingRegion(shapes, dims=dims, after=region.after, name=name)
+    return Region(region.pieces, dims=dims, steps=region.steps, name=name)
 
 
 def as_step_range(steps: Any) -> tuple[int, float]:

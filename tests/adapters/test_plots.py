@@ -112,3 +112,16 @@ def test_bounds_are_not_joined_across_states_that_no_step_reaches():
 def test_sets_too_small_to_see_get_a_marker():
     ax = drawn([box([step, step], 1e-9) for step in range(3)], unsafe=box([1, 0], 1e-4))
     assert len(ax.lines) == 4
+
+
+def test_a_moving_region_is_one_entry_and_is_drawn_where_it_is_at_each_step():
+    shapes = [shapely.box(2 * k, 3, 2 * k + 1, 4) for k in range(3)]
+    cart = dd.Region.moving(shapes, dims=[0, 1], name="cart")
+    ax = drawn(SETS, unsafe=cart)
+    assert legend(ax).count("cart") == 1
+    assert [(text.get_text(), text.xy[0]) for text in ax.texts] == [
+        (str(k), pytest.approx(2 * k + 0.5)) for k in range(3)
+    ]
+    ax = drawn(SETS, 0, cart)
+    assert [shaded(ax, (k, 2.5)) for k in range(4)] == [False, True, False, False]
+    assert shaded(drawn(SETS[1:], 0, cart), (0, 2.5))

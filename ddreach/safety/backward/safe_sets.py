@@ -172,7 +172,8 @@ def safe_inputs(
 def _requirements(loop: Loop, safe: Any, steps: float) -> list[Requirement]:
     if steps < math.inf:
         require_at_most(int(steps), _MAX_STEPS, "steps", "Use fewer, or `math.inf`.")
-    if not (requirements := as_requirements(None, safe, loop.signal_names, loop.model.state_dim)):
+    requirements = as_requirements(None, safe, loop.signal_names, loop.model.state_dim, steps)
+    if not requirements:
         raise DDReachError("There is nothing to stay within. Give a `safe` set.")
     return requirements
 
