@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import pickle
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import ddreach as dd
 from ddreach.models import as_dynamics
 from ddreach.sets import as_regions
+from ddreach.times import Time
 from ddreach.trajectories import as_names
 
 from .progress import with_bar
@@ -29,7 +31,7 @@ def check_many(
     model: dd.Model,
     scenarios: Iterable[Any],
     inputs: Any = None,
-    steps: int | float | None = None,
+    steps: int | float | Time | None = None,
     *,
     unsafe: Any = None,
     safe: Any = None,
@@ -54,25 +56,27 @@ def check_many(
     >>> [report.verdict for report in reports]
     ['safe', 'counterexample']
     """
-    n = as_dynamics(model).state_dim
+    dynamics = as_dynamics(model)
+    n = dynamics.state_dim
     if not isinstance(scenarios, Iterable) or isinstance(scenarios, Mapping):
         raise dd.DDReachError("`scenarios` must be a list of initial sets, or of dicts.")
     cases = [dict(case) if isinstance(case, Mapping) else {"initial": case} for case in scenarios]
     # Regions may be on the signals of a loop too. `check` knows those.
     controlled = controller is not None or any("controller" in case for case in cases)
-    sizes = n, None if controlled else as_names(model.state_names, "state_names", "x", n)
+    names = None if controlled else as_names(model.state_names, "state_names", "x", n)
+    regions = partial(as_regions, dim=n, names=names, step_seconds=dynamics.step_seconds)
     shared = {
         "initial": None,
         "inputs": inputs,
         "steps": steps,
         # Converted once, and here: a foreign set may not pickle.
-        "unsafe": as_regions(unsafe, "unsafe", *sizes),
-        "safe": as_regions(safe, "safe", *sizes),
+        "unsafe": regions(unsafe, "unsafe"),
+        "safe": regions(safe, "safe"),
         "max_order": max_order,
         "search": search,
         "controller": controller,
     }
-    cases = [_with_our_regions(case, *sizes) for case in cases]
+    cases = [_with_our_regions(case, regions) for case in cases]
     outcomes: Iterable[Outcome]
     if executor is None:
         outcomes = (_check_one(model, shared | case) for case in cases)
@@ -81,15 +85,13 @@ def check_many(
     return list(with_bar(outcomes, "Scenarios", len(cases)) if progress else outcomes)
 
 
-def _with_our_regions(
-    case: dict[str, Any], dim: int, names: Sequence[str] | None
-) -> dict[str, Any]:
+def _with_our_regions(case: dict[str, Any], regions: Callable[..., Any]) -> dict[str, Any]:
     """A set that cannot be converted stays, to be refused as that scenario's outcome."""
     # Lists first, since a failed conversion would use up an iterator.
     given = {role: case[role] for role in _ROLES if role in case}
     given = {role: list(x) if isinstance(x, Iterator) else x for role, x in given.items()}
     try:
-        return case | {role: as_regions(value, role, dim, names) for role, value in given.items()}
+        return case | {role: regions(value, role) for role, value in given.items()}
     except Exception:
         return case | given
 

@@ -34,6 +34,8 @@ class Provenance:
 
     ``end`` leads up to the log's last sample, which may lie beyond the last transition, and
     ``no_end`` says why nothing can start there. Without either, the last transition is the end.
+
+    ``time_unit`` is that of the period, such as "ms", if the log tells it or the user states it.
     """
 
     origins: tuple[Origin, ...] = ()
@@ -45,6 +47,7 @@ class Provenance:
     end: History | None = None
     no_end: str | None = None
     loose_ends: int = 0
+    time_unit: str | None = None
 
     def place(self, transition: int, *, after: bool = False) -> str:
         """Name the sample that starts a transition, or the one that ends it."""

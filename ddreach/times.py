@@ -10,12 +10,13 @@ import math
 import re
 from datetime import timedelta
 from fractions import Fraction
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
+from .arrays import as_positive
 from .errors import DDReachError
-from .tolerances import NEAR_STEP, ON_STEP
+from .tolerances import NEAR_STEP, ON_STEP, SAME_PERIOD
 
 SECONDS_IN = {
     "ns": Fraction(1, 10**9),
@@ -24,6 +25,7 @@ SECONDS_IN = {
     "s": Fraction(1),
     "min": Fraction(60),
     "h": Fraction(3600),
+    "d": Fraction(86400),
 }
 
 _NO_LENGTH = ("generic", "Y", "M")  # units of NumPy that are no number of seconds
@@ -32,6 +34,18 @@ _NO_LENGTH = ("generic", "Y", "M")  # units of NumPy that are no number of secon
 _TIME = re.compile(
     r"\s*((?:\d{1,20}(?:\.\d{0,20})?|\.\d{1,20})(?:[eE][-+]?\d{1,2})?)\s*([a-z]+)\s*", re.ASCII
 )
+
+
+Time = str | timedelta
+
+
+class Sampled(Protocol):
+    """A log or a model."""
+
+    @property
+    def period(self) -> float | None: ...
+    @property
+    def step_seconds(self) -> float | None: ...
 
 
 def is_time(value: Any) -> bool:
@@ -66,13 +80,37 @@ def as_seconds(time: Any, name: str) -> Fraction:
     return number * SECONDS_IN[unit]
 
 
+def period_and_unit(period: Any) -> tuple[float | None, str | None]:
+    """Split the argument ``period``. A bare number has no unit: it is never taken for seconds."""
+    if not is_time(period):
+        return as_positive(period, "period"), None
+    number, unit = number_and_unit(period, "period")
+    return as_positive(float(number), "period"), unit
+
+
+def in_seconds(period: float | None, unit: str | None) -> float | None:
+    # By its decimal digits, or 700 ms would be 0.7000000000000001 s.
+    return float(Fraction(str(period)) * SECONDS_IN[unit]) if period and unit else None
+
+
+def unlike_periods(one: Sampled, other: Sampled) -> tuple[str, str] | None:
+    """Write two periods if they differ: in seconds if both units are known, else as numbers."""
+    first, second, unit = one.period, other.period, ""
+    if one.step_seconds and other.step_seconds:
+        first, second, unit = one.step_seconds, other.step_seconds, " s"
+    if first and second and not math.isclose(first, second, rel_tol=SAME_PERIOD):
+        return f"{first:.4g}{unit}", f"{second:.4g}{unit}"
+    return None
+
+
 def require_step_seconds(step_seconds: float | None, subject: str) -> float:
     """Refuse a time if that of a step is unknown. ``subject`` starts the sentence."""
     if step_seconds is None:
         raise DDReachError(
             f"{subject} is a time, but the time of one step is not known with its unit. Give a "
             'number of steps. Or state the unit where the log is read, as in `time_unit="s"`, or '
-            'the whole step, as in `period="0.5s"`, and fit the model to that.'
+            'the whole step, as in `period="0.5s"`. A model that was fitted or saved without that '
+            "must be fitted again."
         )
     return step_seconds
 

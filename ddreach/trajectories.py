@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, Indices, KeepsFrozen, as_array, as_number, frozen, shape_error
+from .arrays import Array, Indices, KeepsFrozen, as_array, as_positive, frozen, shape_error
 from .errors import DDReachError
 from .limits import MAX_STATES, MAX_TRANSITIONS, require_at_most, require_memory
 from .provenance import Provenance, joined
 from .text import listed, plural
+from .times import Time, in_seconds, period_and_unit, unlike_periods
 from .tolerances import SAME_PERIOD
 
 # A list of shorter vectors is how a simulation collects its rows, and gets no warning.
@@ -34,7 +35,8 @@ class Trajectories(KeepsFrozen):
 
     ``state_names`` and ``input_names`` label the columns in reports and pictures. ``notes`` are
     sentences on how the data were read, such as rows that were left out. ``period`` is the time
-    of one step, for the axes of pictures.
+    of one step. With a unit, as in "0.5s", times can stand in for steps: the member ``period`` is
+    then that number, and ``step_seconds`` the same in seconds.
 
     >>> data = Trajectories([[1, 0], [2, 1], [3, 1]], inputs=[0.5, 0.7])
     >>> len(data), data.state_names, data.input_names
@@ -53,7 +55,7 @@ class Trajectories(KeepsFrozen):
         state_names: Iterable[str] | None = None,
         input_names: Iterable[str] | None = None,
         notes: Iterable[str] = (),
-        period: float | None = None,
+        period: float | Time | None = None,
     ) -> None:
         runs = _paired_runs(states, inputs)
         count, (first, applied) = sum(len(x) - 1 for x, _ in runs), runs[0]
@@ -77,7 +79,8 @@ class Trajectories(KeepsFrozen):
                 "one state, give each as a column, np.reshape(run, (-1, 1)), and so its inputs."
             )
             warnings.warn(doubts[0], UserWarning, stacklevel=2)
-        provenance = Provenance(warnings=tuple(doubts))
+        period, unit = period_and_unit(period)
+        provenance = Provenance(warnings=tuple(doubts), time_unit=unit)
         self._label(state_names, input_names, [*notes, *doubts], period, provenance)
 
     @classmethod
@@ -90,7 +93,7 @@ class Trajectories(KeepsFrozen):
         state_names: Iterable[str] | None = None,
         input_names: Iterable[str] | None = None,
         notes: Iterable[str] = (),
-        period: float | None = None,
+        period: float | Time | None = None,
     ) -> Trajectories:
         """Take one transition for each row. Rows that continue one another form a run.
 
@@ -107,6 +110,7 @@ class Trajectories(KeepsFrozen):
             raise shape_error("u", applied, f"({len(before)}, inputs)", transposed=transposed)
         _require_room(len(before), before.shape[1], applied.shape[1])
         breaks = np.flatnonzero((before[1:] != after[:-1]).any(axis=1)) + 1
+        period, unit = period_and_unit(period)
         return assembled(
             before.copy(),
             applied.copy(),
@@ -116,7 +120,7 @@ class Trajectories(KeepsFrozen):
             input_names=input_names,
             notes=notes,
             period=period,
-            provenance=Provenance(guessed_runs=True),
+            provenance=Provenance(guessed_runs=True, time_unit=unit),
             kind=cls,
         )
 
@@ -125,8 +129,8 @@ class Trajectories(KeepsFrozen):
         """Join the logs of several days, oldest first: a history starts at the end of the last.
 
         The runs of the ``parts`` stay apart. Columns are matched by name, in the order of the
-        first part. A part without names or a period takes those of the others, and every result
-        says so.
+        first part. A part without names, a period or its unit takes those of the others, and every
+        result says so.
 
         >>> monday, tuesday = Trajectories([1, 2, 3]), Trajectories([3, 4])
         >>> Trajectories.concatenate([monday, tuesday]).run_lengths
@@ -141,9 +145,10 @@ class Trajectories(KeepsFrozen):
         guesses: list[str] = []
         states, by_state = _common_names([part.state_names for part in parts], "state", guesses)
         inputs, by_input = _common_names([part.input_names for part in parts], "input", guesses)
-        period = _common_period([part.period for part in parts], guesses)
+        period, unit = _common_period(parts, guesses)
         _require_room(sum(map(len, parts)), len(states), len(inputs))
         log = joined([part.provenance for part in parts], [len(part) for part in parts])
+        log = replace(log, time_unit=unit)
         end = log.end and log.end.reordered(by_state[-1], by_input[-1])
         return assembled(
             np.vstack([part.x.take(own, 1) for part, own in zip(parts, by_state, strict=True)]),
@@ -175,9 +180,7 @@ class Trajectories(KeepsFrozen):
         self.state_names = as_names(states, "state_names", "x", self.state_dim)
         self.input_names = as_names(inputs, "input_names", "u", self.input_dim)
         self.notes = tuple(notes)
-        self.period = None if period is None else as_number(period, "period", 0)
-        if self.period == 0:
-            raise DDReachError("`period` must be above 0. Leave it out if it is not known.")
+        self.period = as_positive(period, "period")
         self.provenance = provenance
 
     def __getitem__(self, rows: slice) -> Trajectories:
@@ -223,6 +226,11 @@ class Trajectories(KeepsFrozen):
     @property
     def input_dim(self) -> int:
         return self._u.shape[1]
+
+    @property
+    def step_seconds(self) -> float | None:
+        """The time of one step in seconds; None unless the period and its unit are known."""
+        return in_seconds(self.period, self.provenance.time_unit)
 
     @property
     def run_lengths(self) -> Indices:
@@ -313,22 +321,41 @@ def _common_names(
     return common, columns
 
 
-def _common_period(periods: list[float | None], guesses: list[str]) -> float | None:
-    if not (known := [period for period in periods if period]):
-        return None
-    if not math.isclose(low := min(known), high := max(known), rel_tol=SAME_PERIOD):
+def _common_period(
+    parts: list[Trajectories], guesses: list[str]
+) -> tuple[float | None, str | None]:
+    """Return the period with its unit: those of the first part that has both, or else a period."""
+    if not (timed := [index for index, part in enumerate(parts) if part.period]):
+        return None, None
+    lead = next((part for part in parts if part.step_seconds), parts[timed[0]])
+    unit, period = lead.provenance.time_unit, lead.period or 0.0
+    # All in the unit of the lead.
+    periods = {
+        index: own / lead.step_seconds * period
+        if (own := parts[index].step_seconds) and lead.step_seconds
+        else parts[index].period or 0.0
+        for index in timed
+    }
+    fast, slow = min(timed, key=periods.__getitem__), max(timed, key=periods.__getitem__)
+    low, high, suffix = periods[fast], periods[slow], f" {unit}" if unit else ""
+    if not math.isclose(low, high, rel_tol=SAME_PERIOD):
+        written = unlike_periods(parts[fast], parts[slow]) or (f"{low:.4g}", f"{high:.4g}")
         raise DDReachError(
-            f"`parts[{periods.index(low)}]` has a period of {low:.4g}, and "
-            f"`parts[{periods.index(high)}]` of {high:.4g}. Read all with the same `period`, in "
-            "the same unit."
+            f"`parts[{fast}]` has a period of {written[0]}, and `parts[{slow}]` of {written[1]}. "
+            "Read all with the same `period`, in the same unit."
         )
-    if unknown := [index for index, period in enumerate(periods) if not period]:
+    if unknown := [index for index in range(len(parts)) if index not in periods]:
         guesses.append(
-            f"The joined parts {listed(unknown)} had no period, and were given {known[0]:.6g}."
+            f"The joined parts {listed(unknown)} had no period, and were given "
+            f"{period:.6g}{suffix}."
+        )
+    if unit and (bare := [index for index in timed if not parts[index].step_seconds]):
+        guesses.append(
+            f"The joined parts {listed(bare)} had no unit of time, and were given {unit}."
         )
     if f"{low:.3g}" != f"{high:.3g}":
-        guesses.append(f"Periods from {low:.4g} to {high:.4g} count as one, of {known[0]:.4g}.")
-    return known[0]
+        guesses.append(f"Periods from {low:.4g} to {high:.4g} count as one, of {period:.4g}.")
+    return period, unit
 
 
 def _paired_runs(states: Any, inputs: Any) -> list[tuple[Array, Array]]:

@@ -60,7 +60,8 @@ RECORDS = {
     ),
     "provenance": Record(
         Provenance,
-        "origins assumptions interpolated guessed_runs resumes warnings end no_end loose_ends",
+        "origins assumptions interpolated guessed_runs resumes warnings end no_end loose_ends "
+        "time_unit",
     ),
     "history": Record(
         History, "states inputs place assumptions warnings interpolated at_rest cut current"
@@ -132,7 +133,7 @@ _ATTRIBUTES = {
 
 CALIBRATED_FIELDS = (
     "with_history without_history units findings trial coverage confidence state_names "
-    "input_names period limits shorter sharp"
+    "input_names period step_seconds limits shorter sharp"
 )
 
 

@@ -32,6 +32,8 @@ def sets_text(sets: ReachSets) -> str:
         head["refutation"] = sets.trace.refutation
     if sets.original_steps:
         head["original_steps"] = sets.original_steps
+    if sets.step_seconds:
+        head["step_seconds"] = sets.step_seconds
     if sets.signals:
         head["signal_names"] = sets.signal_names
     if sets.proof is not None:
@@ -94,6 +96,7 @@ def load_sets(path: PathLike) -> ReachSets | Any:
             signal_names=_listed(stored, "signal_names", str) if controlled else None,
             proof=_proof(stored["proof"]) if "proof" in stored else None,
             no_proof=stored.get("no_proof"),
+            step_seconds=stored.get("step_seconds"),
         )
         if stored.get("basis") != sets.basis:
             raise DDReachError(f"`basis` must be the weakest basis of the steps. {_AGAIN}")

@@ -63,7 +63,8 @@ def plot(
     )
     roles = {"unsafe": unsafe, "safe": safe}
     regions = {
-        role: as_regions(given, role, sets.dim, sets.signal_names) for role, given in roles.items()
+        role: as_regions(given, role, sets.dim, sets.signal_names, sets.step_seconds)
+        for role, given in roles.items()
     }
     drawn = dd.ReachSets(sets.signals or sets)
     if ax is None:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, as_count, as_number
 from ..errors import DDReachError
+from ..times import Time, steps_exactly, steps_up
 from ..trajectories import Trajectories, as_trajectories
 from .conformal import CalibratedModel, Calibration, PreparedLog, as_limits, assembled_model
 from .narx import narx_tubes
@@ -20,13 +21,13 @@ Auto = Literal["auto"]
 
 def fit_calibrated(
     data: Trajectories,
-    steps: int,
+    steps: int | Time,
     coverage: float = 0.95,
     confidence: float | None = None,
-    memory: int | Auto = "auto",
+    memory: int | Time = "auto",
     degree: int | Auto = "auto",
     *,
-    delay: int | Sequence[int] | Auto = "auto",
+    delay: int | Time | Sequence[int | Time] = "auto",
     repair: bool = True,
     predictor: Any = None,
     limits: tuple[Any, Any] | None = None,
@@ -43,7 +44,8 @@ def fit_calibrated(
     data
         One run or many. Copies count once.
     steps
-        The horizon. ``reach`` refuses to go beyond it.
+        The horizon. ``reach`` refuses to go beyond it. If ``data`` knows the unit of its period,
+        this and ``memory`` may be times such as "90s", which are rounded up.
     coverage
         The share of windows that should stay in the tube at every step, in every output.
     confidence
@@ -56,7 +58,8 @@ def fit_calibrated(
         1 for a linear predictor, 2 for products and kinks, 3 for cubic terms. "auto" also tries
         sigmoids and a second stage, for single plans.
     delay
-        The steps before the inputs begin to act: one number, or one for each input.
+        The steps before the inputs begin to act: one number, or one for each input. A time must be
+        a whole number of steps.
     repair
         Replace and name what is plainly a logger's fault, such as a fill code of -999, and keep
         short spikes from the predictor, though not from the tube. False takes the log as it is.
@@ -85,10 +88,13 @@ def fit_calibrated(
     >>> dd.reach(model, data[-50:], [0.5], 10)[10].contains(0.4)
     True
     """
-    data, steps = as_trajectories(data), as_count(steps, "steps", 1)
+    data = as_trajectories(data)
+    steps = as_count(steps_up(steps, data.step_seconds, "steps"), "steps", 1)
     coverage = _as_share(coverage, "coverage")
+    if not _is_word(memory):
+        memory = steps_up(memory, data.step_seconds, "memory")
     set_memory, set_degree = _as_setting(memory, "memory", 0), _as_setting(degree, "degree", 1)
-    delays = _as_delays(delay, data.input_dim, set_memory)
+    delays = _as_delays(delay, data, set_memory)
     if set_degree is not None and set_degree > 3:
         raise DDReachError(f'`degree` must be 1, 2, 3 or "auto", not {set_degree}.')
     if predictor is not None:
@@ -113,8 +119,8 @@ def fit_calibrated(
 def calibrate(
     simulate: Callable[[Array, Array], ArrayLike],
     data: Trajectories,
-    steps: int,
-    memory: int = 0,
+    steps: int | Time,
+    memory: int | Time = 0,
     coverage: float = 0.95,
     confidence: float | None = None,
     *,
@@ -138,8 +144,10 @@ def calibrate(
         One run or many, which the model has not seen.
     steps
         The horizon. ``simulate`` always gets all of it: a shorter plan holds its last inputs.
+        A time such as "90s" is rounded up.
     memory
-        The past transitions that ``simulate`` gets, such as to estimate a hidden state.
+        The past transitions that ``simulate`` gets, such as to estimate a hidden state. A time
+        must be a whole number of steps.
     coverage, confidence, repair, limits
         As in ``fit_calibrated``.
 
@@ -153,8 +161,10 @@ def calibrate(
     array([0.4])
     """
     require_function(simulate)
-    data, steps = as_trajectories(data), as_count(steps, "steps", 1)
-    memory, coverage = as_count(memory, "memory"), _as_share(coverage, "coverage")
+    data = as_trajectories(data)
+    steps = as_count(steps_up(steps, data.step_seconds, "steps"), "steps", 1)
+    memory = as_count(steps_exactly(memory, data.step_seconds, "memory"), "memory")
+    coverage = _as_share(coverage, "coverage")
     confidence = None if confidence is None else _as_share(confidence, "confidence")
     kept_to = as_limits(limits, data)
     log = PreparedLog(data, steps, coverage, confidence, memory, memory, repair=repair)
@@ -178,12 +188,21 @@ def _as_setting(value: Any, name: str, minimum: int) -> int | None:
     return None
 
 
-def _as_delays(value: Any, inputs: int, memory: int | None) -> tuple[int, ...] | None:
+def _is_word(value: Any) -> bool:
+    """Whether it is "auto", or a slip for that, rather than a number or a time."""
+    return isinstance(value, str) and value.isalpha()
+
+
+def _as_delays(value: Any, data: Trajectories, memory: int | None) -> tuple[int, ...] | None:
+    def in_steps(delay: Any) -> Any:
+        return delay if _is_word(delay) else steps_exactly(delay, data.step_seconds, "delay")
+
+    inputs = data.input_dim
     if isinstance(value, list | tuple | np.ndarray):
         if len(value) != inputs:
             raise DDReachError(f"`delay` must hold one number for each input ({inputs}).")
-        delays = tuple(as_count(each, "delay") for each in value)
-    elif (single := _as_setting(value, "delay", 0)) is None:
+        delays = tuple(as_count(in_steps(each), "delay") for each in value)
+    elif (single := _as_setting(in_steps(value), "delay", 0)) is None:
         return None
     else:
         delays = (single,) * inputs

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from ..arrays import Array, Indices
@@ -13,7 +13,7 @@ from ..history import History
 from ..identification import Candidates
 from ..sets import Zonotope
 from ..text import plural
-from ..tolerances import SAME_PERIOD
+from ..times import in_seconds, is_time, period_and_unit, unlike_periods
 from ..trajectories import Trajectories, as_names
 from .base import Model, has_own_step
 from .data_region import DataRegion
@@ -115,10 +115,9 @@ class Dynamics(Model):
         if self.state_names:
             labels = (*data.state_names, *data.input_names)
             require_order(labels, (*states, *inputs), name, swaps_only=True)
-        period = self.period
-        if period and data.period and not math.isclose(period, data.period, rel_tol=SAME_PERIOD):
+        if periods := unlike_periods(data, self):
             raise DDReachError(
-                f"`{name}` has a period of {data.period:.4g}, and the model's log {period:.4g}. "
+                f"`{name}` has a period of {periods[0]}, and the model's log {periods[1]}. "
                 "Read both with the same `period`, in the same unit."
             )
 
@@ -131,6 +130,10 @@ class _UsersModel(Dynamics):
         self.state_dim, self.input_dim, self.basis = model.state_dim, model.input_dim, model.basis
         for name in ("state_names", "input_names", "period", "measurement_noise"):
             setattr(self, name, getattr(model, name, None))
+        if is_time(self.period):
+            with suppress(DDReachError):  # a label such as "daily" stays the user's
+                self.period, unit = period_and_unit(self.period)
+                self.step_seconds = in_seconds(self.period, unit)
 
     @property
     def assumptions(self) -> Sequence[str]:  # type: ignore[override]

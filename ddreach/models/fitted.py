@@ -52,7 +52,7 @@ class FittedModel(Dynamics):
         self.data, self.arguments = data, arguments
         self.state_dim, self.input_dim = data.state_dim, data.input_dim
         self.state_names, self.input_names = data.state_names, data.input_names
-        self.period = data.period
+        self.period, self.step_seconds = data.period, data.step_seconds
         unbounded = data.provenance.interpolated and not bounds_interpolation(measurement_noise)
         self.basis = "empirical" if unbounded else basis
         self.assumptions = tuple(dict.fromkeys([*assumptions, *data.provenance.assumptions]))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from contextlib import suppress
 from functools import cached_property, partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -51,6 +51,7 @@ from ..sets import (
     with_slope,
 )
 from ..text import plural
+from ..times import Time, in_seconds, period_and_unit
 from ..tolerances import rounding
 from ..trajectories import Trajectories, as_trajectories
 from .dynamics import Dynamics
@@ -91,14 +92,20 @@ def fit_linear(
 
 
 def known_linear(
-    A: ArrayLike, B: ArrayLike | None, noise: Zonotope, offset: ArrayLike | None = None
+    A: ArrayLike,
+    B: ArrayLike | None,
+    noise: Zonotope,
+    offset: ArrayLike | None = None,
+    *,
+    period: float | Time | None = None,
 ) -> LinearModel:
     """Return the model x⁺ = A x + B u + offset + w, whose reach sets are exact.
 
     ``A`` is square, and ``B`` is None for a system without inputs. ``noise`` holds every w, and
-    ``offset`` is a vector, by default 0.
+    ``offset`` is a vector, by default 0. ``period`` is the time of one step; with a unit, as in
+    "0.5s", times can stand in for steps.
     """
-    return KnownLinearModel(A, B, noise, offset)
+    return KnownLinearModel(A, B, noise, offset, period)
 
 
 def model_set(method: Method) -> type[ModelSet]:
@@ -132,7 +139,12 @@ class LinearModel(Dynamics):
 
 class KnownLinearModel(LinearModel):
     def __init__(
-        self, A: ArrayLike, B: ArrayLike | None, noise: Zonotope, offset: ArrayLike | None
+        self,
+        A: ArrayLike,
+        B: ArrayLike | None,
+        noise: Zonotope,
+        offset: ArrayLike | None,
+        period: float | Time | None = None,
     ) -> None:
         square = as_matrix(A, "A")
         n = self.state_dim = len(square)
@@ -151,7 +163,15 @@ class KnownLinearModel(LinearModel):
             np.zeros((n, 0)) if offset is None else as_vector(offset, "offset", n)[:, None]
         )
         shift = None if offset is None else self._offset[:, 0]
-        self.arguments = {"A": square, "B": gains, "noise": self.noise, "offset": shift}
+        self.arguments: dict[str, Any] = {
+            "A": square,
+            "B": gains,
+            "noise": self.noise,
+            "offset": shift,
+        }
+        self.period, unit = period_and_unit(period)
+        self.step_seconds = in_seconds(self.period, unit)
+        self.arguments["period"] = f"{self.period}{unit}" if unit else self.period
         self.basis = self.noise.basis
         formula = _formula(self.input_dim, offset is not None)
         self.assumptions = (

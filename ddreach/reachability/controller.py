@@ -27,6 +27,7 @@ from ..expressions import as_indices, labels_of
 from ..limits import MAX_STATES, require_at_most
 from ..sets import Zonotope, as_zonotope
 from ..text import listed, plural
+from ..times import Time, as_seconds, is_time, steps_exactly
 from ..tolerances import LOGGED
 from . import laws
 from .laws import Law
@@ -55,6 +56,8 @@ class Controller(KeepsFrozen):
       one the point nearest to 0 within the limits.
     - ``start``: the controller's own states at step 0, by default 0. A PID also takes "bumpless".
 
+    A delay and the step of a change may be times such as "90s", if they are whole steps.
+
     >>> model = dd.known_linear([[2]], [[1]], Zonotope([0], [[0.1]]))
     >>> sets = dd.reach(model, [1], None, 1, controller=Controller([[-1.5]], lower=-1.25))
     >>> sets.inputs[0].center, sets[1]
@@ -65,10 +68,10 @@ class Controller(KeepsFrozen):
     lower: Array
     upper: Array
     output: Array | tuple[int | str, ...] | None
-    reference: tuple[tuple[int, Zonotope], ...]  # each with the step from which it holds
+    reference: tuple[tuple[Any, Zonotope], ...]  # each with the step or time from which it holds
     constant_reference: bool
     sensor_noise: Zonotope | None
-    delay: tuple[int, ...]
+    delay: tuple[Any, ...]
     pending: Zonotope
     start: Zonotope | None
     drives: tuple[int | str, ...] | None
@@ -83,10 +86,10 @@ class Controller(KeepsFrozen):
         upper: ArrayLike | None = None,
         *,
         output: ArrayLike | Sequence[int | str] | None = None,
-        reference: SetLike | Sequence[SetLike] | Mapping[int, SetLike] | None = None,
+        reference: SetLike | Sequence[SetLike] | Mapping[Any, SetLike] | None = None,
         constant_reference: bool = False,
         sensor_noise: Zonotope | None = None,
-        delay: int | Sequence[int] = 0,
+        delay: int | Time | Sequence[int | Time] = 0,
         pending: SetLike | None = None,
         start: SetLike | Literal["bumpless"] | None = None,
         drives: int | str | Sequence[int | str] | None = None,
@@ -116,7 +119,7 @@ class Controller(KeepsFrozen):
             constant_reference=bool(constant_reference),
             sensor_noise=_as_sensor_noise(sensor_noise, p),
             delay=delays,
-            pending=_as_pending(pending, max(delays), low, high),
+            pending=_as_pending(pending, any(delays), low, high),
             start=_as_start(start, law),
             drives=_as_driven(drives, m),
             bumpless=isinstance(start, str),
@@ -130,10 +133,10 @@ class Controller(KeepsFrozen):
         ki: ArrayLike = 0,
         kd: ArrayLike = 0,
         *,
-        period: float,
+        period: float | Time,
         anti_windup: laws.AntiWindup | None = None,
-        tracking_time: float | None = None,
-        derivative_filter: float = 0,
+        tracking_time: float | Time | None = None,
+        derivative_filter: float | Time = 0,
         derivative_on: Literal["measurement", "error"] = "measurement",
         **options: Any,
     ) -> Controller:
@@ -145,6 +148,9 @@ class Controller(KeepsFrozen):
         with the time constant ``derivative_filter``; it starts at 0. ``start`` is I at step 0,
         and "bumpless" sets I so that the first command is the last input of the history.
         Vectors of gains make a loop for each input, and matrices couple them.
+
+        If ``period`` has a unit, as in "100ms" or "1min", the gains count in seconds, and the two
+        other times may have units too.
 
         With limits, ``anti_windup`` must say what I does at them:
 
@@ -188,8 +194,20 @@ class Controller(KeepsFrozen):
 
     def __repr__(self) -> str:
         limits = f", within {listed(self.lower)} to {listed(self.upper)}" if self.saturates else ""
-        delay = f", delayed by {listed(self.delay)}" if any(self.delay) else ""
+        delay = f", delayed by {list(self.delay)}" if any(self.delay) else ""
         return f"<Controller: {self.law.wording}{limits}{delay}>"
+
+
+def in_steps(controller: Controller, step_seconds: float | None) -> Controller:
+    """Return a controller with steps for its times. Neither an earlier nor a later one is safer."""
+    if not any(map(is_time, [*controller.delay, *dict(controller.reference)])):
+        return controller
+    delays = [steps_exactly(delay, step_seconds, "delay") for delay in controller.delay]
+    changes = {steps_exactly(at, step_seconds, "reference"): to for at, to in controller.reference}
+    if len(changes) < len(controller.reference):
+        raise DDReachError("`reference` names a step twice. Give each change once.")
+    reference = tuple(sorted(changes.items()))
+    return _changed(controller, delay=_as_delays(delays, len(delays)), reference=reference)
 
 
 def on_all_inputs(controller: Controller, names: Sequence[str]) -> Controller:
@@ -232,12 +250,20 @@ def _as_limit(value: ArrayLike | None, name: str, size: int, default: float) -> 
     return as_vector(np.full(size, limit) if not limit.ndim else limit, name, size, infinite=True)
 
 
-def _as_delays(value: Any, size: int) -> tuple[int, ...]:
+def _as_step(value: Any, name: str) -> Any:
+    """A time stays as it is until that of a step is known, but 0 is 0 in any unit."""
+    if is_time(value):
+        return value if as_seconds(value, name) else 0
+    return as_count(value, name)
+
+
+def _as_delays(value: Any, size: int) -> tuple[Any, ...]:
     several = isinstance(value, list | tuple) or np.ndim(value) > 0
-    delays = tuple(as_count(item, "delay") for item in (value if several else [value] * size))
+    delays = tuple(_as_step(item, "delay") for item in (value if several else [value] * size))
     if len(delays) != size:
         raise DDReachError(f"`delay` must be one number or {size}, not {len(delays)}.")
-    require_at_most(sum(delays), MAX_STATES, "delayed commands", "Use a longer period.")
+    queued = sum(delay for delay in delays if not is_time(delay))
+    require_at_most(queued, MAX_STATES, "delayed commands", "Use a longer period.")
     return delays
 
 
@@ -266,11 +292,13 @@ def _as_keys(value: Any, name: str, size: int, wanted: str) -> tuple[int | str, 
     return tuple(str(item) if isinstance(item, str) else as_count(item, name) for item in items)
 
 
-def _as_schedule(value: Any, size: int) -> tuple[tuple[int, Zonotope], ...]:
+def _as_schedule(value: Any, size: int) -> tuple[tuple[Any, Zonotope], ...]:
     if value is None:
         return ()
     if isinstance(value, Mapping):
-        entries = {as_count(step, "reference step"): item for step, item in value.items()}
+        entries = {_as_step(step, "reference step"): item for step, item in value.items()}
+        if len(entries) < len(value):
+            raise DDReachError("`reference` names step 0 twice. Give each change once.")
     elif isinstance(value, list | tuple) and any(isinstance(item, Zonotope) for item in value):
         entries = dict(enumerate(value))
     elif isinstance(value, Zonotope):
@@ -281,7 +309,8 @@ def _as_schedule(value: Any, size: int) -> tuple[tuple[int, Zonotope], ...]:
         entries = dict(enumerate(points)) if by_step else {0: points}
     if 0 not in entries:
         raise DDReachError("`reference` must say what the set point is at step 0.")
-    return tuple((step, as_zonotope(entries[step], "reference", size)) for step in sorted(entries))
+    steps = entries if any(map(is_time, entries)) else sorted(entries)
+    return tuple((step, as_zonotope(entries[step], "reference", size)) for step in steps)
 
 
 def _as_sensor_noise(value: Any, size: int) -> Zonotope | None:
@@ -294,7 +323,7 @@ def _as_sensor_noise(value: Any, size: int) -> Zonotope | None:
     return None if value is None else as_zonotope(value, "sensor_noise", size)
 
 
-def _as_pending(value: Any, delay: int, lower: Array, upper: Array) -> Zonotope:
+def _as_pending(value: Any, delay: bool, lower: Array, upper: Array) -> Zonotope:
     if value is None:
         return Zonotope(np.clip(0.0, lower, upper))
     if not delay:

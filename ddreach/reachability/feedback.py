@@ -15,10 +15,11 @@ from ..history import History
 from ..models import Drive, Dynamics, require_moderate
 from ..sets import Zonotope, below, box, point, rows, sharing, unchecked, weakest, with_intervals
 from ..text import listed, plural
+from ..times import unlike_periods
 from ..tolerances import SAME_PERIOD, TINY, rounding
 from ..trajectories import as_names
 from . import laws
-from .controller import Controller, on_all_inputs
+from .controller import Controller, in_steps, on_all_inputs
 from .handover import handover, within
 from .response import Response, response
 
@@ -43,7 +44,7 @@ class Feedback:
     def __init__(
         self, controller: Any, model: Dynamics, history: History | None = None, tracked: int = 0
     ) -> None:
-        self.stated = _as_controller(controller)
+        self.stated = in_steps(_as_controller(controller), model.step_seconds)
         states = as_names(model.state_names, "state_names", "x", model.state_dim)
         inputs = as_names(model.input_names, "input_names", "u", model.input_dim)
         self.controller = controller = on_all_inputs(self.stated, inputs)
@@ -216,10 +217,16 @@ def _warnings(controller: Controller, model: Dynamics) -> list[str]:
             "The log has a sensor error, and the controller is taken to measure without one. If "
             "it reads the same sensors, give it `sensor_noise`."
         )
-    own, logged = controller.law.period, model.period
-    if own and logged and not math.isclose(own, logged, rel_tol=SAME_PERIOD):
+    law, periods = controller.law, unlike_periods(controller.law, model)
+    if periods and law.step_seconds and model.step_seconds:
+        raise DDReachError(
+            f"The controller's period is {periods[0]}, and the log's {periods[1]}. It runs once "
+            "for each step, so read the log with its `period`, or give it the log's."
+        )
+    # A bare period may count in seconds, whatever the unit of the log.
+    if periods and not math.isclose(law.period or 0, model.step_seconds or 0, rel_tol=SAME_PERIOD):
         warnings.append(
-            f"The controller's period is {own:g}, and the log's {logged:g}. It is taken to run "
-            "once for each logged step. Unless only their units differ, resample one of them."
+            f"The controller's period is {periods[0]}, and the log's {periods[1]}. It is taken to "
+            "run once for each logged step. Unless only their units differ, resample one of them."
         )
     return warnings

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, KeepsFrozen, as_array, as_matrix, as_number, frozen
 from ..errors import DDReachError
 from ..text import listed, plural
+from ..times import Time, as_seconds, is_time
 
 AntiWindup = Literal["back-calculation", "conditional", "limit", "none"]
 Takes = Literal["error", "output", "both"]
@@ -41,6 +42,7 @@ class Law(KeepsFrozen):
     period: float | None = None
     integrating: tuple[int, ...] = ()
     anti_windup: AntiWindup | None = None
+    step_seconds: float | None = None  # the period, if it was stated with a unit
 
     def __post_init__(self) -> None:
         for matrix in (self.command, self.update, self.tracking, self.primer):
@@ -81,15 +83,20 @@ def static(gain: ArrayLike) -> Law:
 
 def pid(
     gains: tuple[ArrayLike, ArrayLike, ArrayLike],
-    period: float,
+    period: float | Time,
     anti_windup: AntiWindup | None,
-    tracking_time: float | None,
-    derivative_filter: float,
+    tracking_time: float | Time | None,
+    derivative_filter: float | Time,
     derivative_on: str,
 ) -> Law:
     """The states are the integral terms, then the filtered signals of the derivative terms."""
     kp, ki, kd = _pid_gains(gains)
-    period, lag = as_period(period), as_number(derivative_filter, "derivative_filter", 0)
+    timed = is_time(period)
+    period = as_period(_in_gains_unit(period, "period", timed))
+    lag = as_number(
+        _in_gains_unit(derivative_filter, "derivative_filter", timed), "derivative_filter", 0
+    )
+    tracking_time = _in_gains_unit(tracking_time, "tracking_time", timed)
     _require_choice(derivative_on, "derivative_on", ("measurement", "error"))
     if anti_windup is not None:
         _require_choice(anti_windup, "anti_windup", tuple(_AT_A_LIMIT))
@@ -115,6 +122,8 @@ def pid(
 
     terms = [f"k{n} = {_written(g)}" for n, g in zip("pid", (kp, ki, kd), strict=True) if g.any()]
     wording = f"a PID law on the error, with {', '.join(terms) or 'no gain'}, the period {period:g}"
+    if timed:
+        wording += " s (so its gains count in seconds)"
     if len(derived):
         wording += f", whose derivative acts on the {derivative_on}"
         wording += f" through a filter of time {lag:g}" if lag else ""
@@ -129,7 +138,14 @@ def pid(
         period,
         tuple(integrating.tolist()),
         anti_windup,
+        step_seconds=period if timed else None,
     )
+
+
+def _in_gains_unit(value: Any, name: str, timed: bool) -> Any:
+    if is_time(value) and not timed:
+        raise DDReachError(f'`{name}` has a unit, so `period` needs one too, as in "0.5s".')
+    return float(as_seconds(value, name)) if is_time(value) else value
 
 
 def state_space(system: Any, takes: Takes, tracking: ArrayLike | None) -> Law:

@@ -20,6 +20,7 @@ from ..models import Dynamics, Model, as_dynamics, as_input, bounds_interpolatio
 from ..progress import counted
 from ..provenance import shift_doubts
 from ..sets import Zonotope, as_zonotope, unchecked
+from ..times import Time, steps_up
 from ..tolerances import HUGE
 from ..trajectories import Trajectories
 from .collect import collected
@@ -37,7 +38,7 @@ def reach(
     model: Model,
     initial: Zonotope | Trajectories | ArrayLike,
     inputs: Inputs,
-    steps: int | float,
+    steps: int | float | Time,
     max_order: float | None = DEFAULT_ORDER,
     *,
     controller: Controller | None = None,
@@ -53,6 +54,8 @@ def reach(
     transitions before that, and gives a wider tube without them. A controller takes its pending
     commands from them.
 
+    ``steps`` may be a time such as "90s", if the model knows that of a step. It is rounded up.
+
     With a ``controller``, ``inputs`` is what is added to its command, and may be None.
 
     With ``steps=math.inf``, every later state lies in one of ``sets[sets.repeats_from:]``. If no
@@ -63,7 +66,8 @@ def reach(
     >>> reach(model, [8], None, steps=2)[2]
     <Zonotope: 2 generators, within [0.5] to [3.5]>
     """
-    model, steps, order = as_dynamics(model), as_steps(steps), as_order(max_order)
+    model, order = as_dynamics(model), as_order(max_order)
+    steps = as_steps(steps, model.step_seconds)
     model.require_horizon(steps)
     states, history = as_start(model, initial)
     loop, controlled = Loop(model, controller, order, history), controller is not None
@@ -130,8 +134,9 @@ def as_start(model: Dynamics, initial: Any) -> tuple[Zonotope, History | None]:
     return logged if errors is None or history.at_rest else logged - errors, history
 
 
-def as_steps(steps: Any) -> int | float:
-    """Return a number of steps, or infinity."""
+def as_steps(steps: Any, step_seconds: float | None) -> int | float:
+    """Return a number of steps, or infinity. A time is rounded up."""
+    steps = steps_up(steps, step_seconds, "steps")
     if isinstance(steps, float | np.floating) and steps == math.inf:
         return math.inf
     require_at_most(as_count(steps, "steps"), MAX_STEPS, "steps", "Use fewer steps.")

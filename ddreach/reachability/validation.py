@@ -15,6 +15,7 @@ from ..progress import counted, display
 from ..provenance import shift_doubts
 from ..sets import Zonotope
 from ..text import listed, plural
+from ..times import Time, steps_up
 from ..trajectories import Trajectories, as_trajectories
 from .reach import reach
 
@@ -79,18 +80,18 @@ class Validation(KeepsFrozen):
 
 
 def validate(
-    model: Model, other_data: Trajectories, steps: int, *, max_windows: int | None = 200
+    model: Model, other_data: Trajectories, steps: int | Time, *, max_windows: int | None = 200
 ) -> Validation:
     """Predict windows of ``steps`` transitions from their first state and their logged inputs.
 
     ``other_data`` should be a log that the fit of ``model`` did not see. One that was read with
-    another ``shift`` than the model's log draws a ``UserWarning``.
+    another ``shift`` than the model's log draws a ``UserWarning``. ``steps`` may be a time.
 
     Windows overlap and never cross the end of a run. A calibrated model gets the history before
     each. Of more than ``max_windows``, an evenly spaced choice is used; None uses all.
     """
     model, data = as_dynamics(model), as_trajectories(other_data, "other_data")
-    steps = as_count(steps, "steps", 1)
+    steps = as_count(steps_up(steps, model.step_seconds or data.step_seconds, "steps"), "steps", 1)
     model.require_signals(data, "other_data")
     model.require_horizon(steps)
     if model.spans() is not None:  # else it has no log

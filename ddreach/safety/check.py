@@ -112,7 +112,9 @@ def _stated(requirements: list[Requirement], kind: type[Requirement]) -> tuple[R
 def _requirements(unsafe: Any, safe: Any, sets: ReachSets) -> list[Requirement]:
     for_all_time = sets.proof is not None or sets.no_proof is not None
     last = math.inf if for_all_time else len(sets) - 1
-    requirements = as_requirements(unsafe, safe, sets.signal_names, sets.dim, last)
+    requirements = as_requirements(
+        unsafe, safe, sets.signal_names, sets.dim, last, sets.step_seconds
+    )
     if not requirements:
         raise DDReachError("There is nothing to check. Give an `unsafe` or a `safe` set.")
     for each in (each for each in requirements if each.region.steps is not None):

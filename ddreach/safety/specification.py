@@ -180,12 +180,17 @@ def _key(row: Array) -> tuple[Fraction, ...]:
 
 
 def as_requirements(
-    unsafe: Any, safe: Any, signal_names: Sequence[str], state_dim: int, last: float
+    unsafe: Any,
+    safe: Any,
+    signal_names: Sequence[str],
+    state_dim: int,
+    last: float,
+    step_seconds: float | None,
 ) -> list[Requirement]:
     """The ``signal_names`` begin with those of the states. The question ends at step ``last``."""
     return [
         kind(stage, state_dim, region)
         for kind, role, value in ((Avoid, "unsafe", unsafe), (Stay, "safe", safe))
-        for region in as_regions(value, role, state_dim, signal_names)
+        for region in as_regions(value, role, state_dim, signal_names, step_seconds)
         for stage in stages(region, last)
     ]

@@ -14,6 +14,7 @@ from ..arrays import Mask, as_array, as_count, as_dims
 from ..errors import DDReachError
 from ..expressions import as_indices
 from ..text import plural
+from ..times import Time, as_seconds, is_time, steps_down, steps_up
 from .polyhedron import Polyhedron
 from .zonotope import Zonotope
 
@@ -30,8 +31,9 @@ class Region:
 
     ``pieces`` is one set or a list: polyhedra, zonotopes, regions, or sets of another library
     that has a converter. ``dims`` lists the states that the pieces constrain, by name or by number.
-    ``steps`` is ``(first, last)``, both included; ``last`` may be infinite. Reports call it by its
-    ``name``. For one that has a shape for each step, see ``moving``.
+    ``steps`` is ``(first, last)``, both included; ``last`` may be infinite. Either may be a time
+    such as "90s", which is rounded outwards to a step. Reports call the region by its ``name``.
+    For one that has a shape for each step, see ``moving``.
 
     >>> Region(Polyhedron([[-1]], [-60]), dims=[1], steps=(5, 10), name="overheat")
     <Region 'overheat': 1 piece, on states [1], steps 5 to 10>
@@ -44,7 +46,7 @@ class Region:
         pieces: Any,
         *,
         dims: Iterable[int | str] | str | None = None,
-        steps: tuple[int, float] | None = None,
+        steps: tuple[int | Time, float | Time] | None = None,
         name: str | None = None,
     ) -> None:
         given = list(pieces) if is_list(pieces) else [pieces]
@@ -57,7 +59,7 @@ class Region:
         self._dims: tuple[Any, ...] | None = (
             _shared(parts, "dims") if dims is None else _as_keys(dims)
         )
-        self._steps: tuple[int, float] | None = (
+        self._steps: tuple[Any, Any] | None = (
             _shared(parts, "steps") if steps is None else as_step_range(steps)
         )
         for inner in (part for part in given if isinstance(part, Region)):
@@ -103,7 +105,7 @@ class Region:
 
     def at(self, step: int) -> Region | None:
         """Return the shape at ``step``, as a region without steps, or None if it has none then."""
-        first, last = self._steps or (0, math.inf)
+        first, last = _in_steps(self, None).steps or (0, math.inf)
         if not first <= as_count(step, "step") <= last:
             return None
         return Region(self.pieces, dims=self._dims, name=self._name)
@@ -118,6 +120,7 @@ class Region:
 
     @property
     def steps(self) -> tuple[int, float] | None:
+        """A time stands as it was given. The regions of a report have the step that it came to."""
         return self._steps
 
     @property
@@ -245,8 +248,10 @@ def _as_keys(dims: Any) -> tuple[int | str, ...]:
     return tuple(str(key) if isinstance(key, str) else as_count(key, "dims") for key in keys)
 
 
-def as_regions(value: Any, role: str, dim: int, names: Sequence[str] | None) -> list[Region]:
-    """Return a named region for each set in ``value``, with its ``dims`` as numbers.
+def as_regions(
+    value: Any, role: str, dim: int, names: Sequence[str] | None, step_seconds: float | None = None
+) -> list[Region]:
+    """Return a named region for each set in ``value``, with ``dims`` and ``steps`` as numbers.
 
     The ``names`` of the ``dim`` states come first, and a region may be on the others too. Without
     them, sets are only converted.
@@ -258,7 +263,9 @@ def as_regions(value: Any, role: str, dim: int, names: Sequence[str] | None) -> 
         if region.name is None:
             name = f"{role} set {index + 1}" if len(items) > 1 else f"{role} set"
             region = _relabelled(region, region.dims, name)
-        regions.append(region if names is None else _placed(region, dim, names))
+        if names is not None:
+            region = _in_steps(_placed(region, dim, names), step_seconds)
+        regions.append(region)
     return regions
 
 
@@ -285,16 +292,39 @@ def _relabelled(region: Region, dims: Any, name: str | None) -> Region:
     return Region(region.pieces, dims=dims, steps=region.steps, name=name)
 
 
-def as_step_range(steps: Any) -> tuple[int, float]:
+def _in_steps(region: Region, step_seconds: float | None) -> Region:
+    """Return a region with steps for its times. A longer window asks more, safe or unsafe."""
+    if region.steps is None or not any(map(is_time, region.steps)):
+        return region
+    first, last = region.steps
+    try:
+        steps = steps_down(first, step_seconds, "steps"), steps_up(last, step_seconds, "steps")
+        return Region(region.pieces, dims=region.dims, steps=steps, name=region.name)
+    except DDReachError as error:
+        raise DDReachError(f"{region.name!r}: {error}") from None
+
+
+def as_step_range(steps: Any) -> tuple[Any, Any]:
+    """Return two counts. Times stay as they are, until that of a step is known."""
     if isinstance(steps, range) and steps.step == 1 and len(steps):
         steps = (steps[0], steps[-1])
     if not isinstance(steps, list | tuple | np.ndarray) or len(steps) != 2:
         raise DDReachError(f"`steps` must be (first, last), not {steps!r}.")
+    if any(map(is_time, steps)):
+        return _as_window(*steps)
     endless = isinstance(steps[1], float) and steps[1] == math.inf
     first, last = as_count(steps[0], "steps"), math.inf if endless else as_count(steps[1], "steps")
     if first > last:
         raise DDReachError(f"`steps` must be (first, last), and {first} is after {last}.")
     return first, last
+
+
+def _as_window(first: Any, last: Any) -> tuple[Any, Any]:
+    seconds = [as_seconds(end, "steps") for end in (first, last) if is_time(end)]
+    if seconds != sorted(seconds):
+        raise DDReachError(f"`steps` must be (first, last), and {first} is after {last}.")
+    counts = as_step_range((0 if is_time(first) else first, math.inf if is_time(last) else last))
+    return first if is_time(first) else counts[0], last if is_time(last) else counts[1]
 
 
 def convert(value: Any) -> Piece | Region:

@@ -117,6 +117,7 @@ def assembled_model(
         state_names=data.state_names,
         input_names=data.input_names,
         period=data.period,
+        step_seconds=data.step_seconds,
         limits=limits,
         shorter=tuple(tubes[1:-1]),
         sharp=tuple(each.tube for each in sharp),

@@ -78,11 +78,13 @@ class CalibratedModel(Dynamics):
         limits: OutputLimits | None = None,
         shorter: tuple[Tube, ...] = (),
         sharp: tuple[SharpTube, ...] = (),
+        step_seconds: float | None = None,
     ) -> None:
         self.limits, self.shorter, self.sharp = limits, shorter, sharp
         self.with_history, self.without_history = with_history, without_history
         self.units, self.findings, self.trial = units, findings, trial
         self.coverage, self.confidence, self.period = coverage, confidence, period
+        self.step_seconds = step_seconds
         self.state_names: tuple[str, ...] = tuple(state_names)
         self.input_names: tuple[str, ...] = tuple(input_names)
         self.state_dim, self.input_dim = len(state_names), len(input_names)

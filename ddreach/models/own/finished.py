@@ -70,7 +70,13 @@ def finished_tubes(calibration: Calibration, simulate: Callable[..., Any], memor
     """No window was fitted, so the same model serves for every fold."""
     log, samples = calibration.log, calibration.log.samples
     period, logged = getattr(simulate, "period", None), log.data.period
-    if isinstance(period, float) and logged and abs(period - logged) > SAME_PERIOD * logged:
+    # A number has no unit: it may count in that of the log, or in seconds.
+    meant = [each for each in (logged, log.data.step_seconds) if each]
+    if (
+        isinstance(period, float)
+        and meant
+        and all(abs(period / p - 1) > SAME_PERIOD for p in meant)
+    ):
         raise DDReachError(
             f"Your `simulate` has a `period` of {period:.4g}, and the log {logged:.4g}. Give both "
             "the same period, in the same unit."

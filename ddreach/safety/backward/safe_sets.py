@@ -28,6 +28,7 @@ from ...reachability import (
 )
 from ...sets import Polyhedron, Zonotope, as_regions, weakest
 from ...text import outwards, plural, printable
+from ...times import Time, steps_up
 from ...tolerances import rounding
 from ...trajectories import Trajectories, as_names
 from ..specification import Requirement, as_requirements
@@ -50,7 +51,7 @@ _FAR = 1000
 def safe_starts(
     model: Model,
     inputs: Inputs,
-    steps: int | float,
+    steps: int | float | Time,
     safe: Any,
     within: Any = None,
     controller: Controller | None = None,
@@ -69,7 +70,8 @@ def safe_starts(
     >>> starts.contains([[1.999], [2.0]])
     array([ True, False])
     """
-    model, steps, order = as_dynamics(model), as_steps(steps), as_order(max_order)
+    model, order = as_dynamics(model), as_order(max_order)
+    steps = as_steps(steps, model.step_seconds)
     model.require_enclosure("`safe_starts`")
     loop, n, endless = Loop(model, controller, order), model.state_dim, steps == math.inf
     given = loop_inputs(loop, inputs, steps)
@@ -108,7 +110,7 @@ def safe_starts(
 def safe_inputs(
     model: Model,
     initial: Zonotope | Trajectories | ArrayLike,
-    steps: int,
+    steps: int | Time,
     safe: Any,
     within: Any,
     controller: Controller | None = None,
@@ -131,7 +133,7 @@ def safe_inputs(
     model.require_enclosure("`safe_inputs`")
     if not (m := model.input_dim):
         raise DDReachError("The model has no inputs, so there is no plan to choose.")
-    steps = as_count(steps, "steps", 1)
+    steps = as_count(steps_up(steps, model.step_seconds, "steps"), "steps", 1)
     require_at_most(steps * m, _MAX_PLAN, "inputs in a plan", "Use fewer steps.")
     start, history = as_start(model, initial)
     loop = Loop(model, controller, order, history)
@@ -172,7 +174,9 @@ def safe_inputs(
 def _requirements(loop: Loop, safe: Any, steps: float) -> list[Requirement]:
     if steps < math.inf:
         require_at_most(int(steps), _MAX_STEPS, "steps", "Use fewer, or `math.inf`.")
-    requirements = as_requirements(None, safe, loop.signal_names, loop.model.state_dim, steps)
+    requirements = as_requirements(
+        None, safe, loop.signal_names, loop.model.state_dim, steps, loop.model.step_seconds
+    )
     if not requirements:
         raise DDReachError("There is nothing to stay within. Give a `safe` set.")
     return requirements
