@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import NoReturn, Protocol
 
 import numpy as np
@@ -29,6 +30,9 @@ class PointPredictor(Protocol):
 
     def predict(self, windows: Array, steps: int) -> Array:
         """Return the outputs in the last ``steps`` rows of each window, without reading them."""
+
+    def stepwise(self, windows: Array, steps: int) -> Iterator[Array]:
+        """Yield the same a step at a time, so that a controller can fill in each row's inputs."""
 
 
 class PlanPredictor(PointPredictor, Protocol):
@@ -63,6 +67,10 @@ class OwnPredictor(ABC):
 
     @abstractmethod
     def predict(self, windows: Array, steps: int) -> Array: ...
+
+    def stepwise(self, windows: Array, steps: int) -> Iterator[Array]:
+        for step in range(1, steps + 1):
+            yield self.predict(windows[:, : windows.shape[1] - steps + step], step)[:, -1]
 
     def affine(self, past: Array) -> NoReturn:
         self.refuse(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +26,16 @@ class Blend(KeepsFrozen):
 
     def predict(self, windows: Array, steps: int) -> Array:
         return self.with_doubt(windows, steps)[0]
+
+    def stepwise(self, windows: Array, steps: int) -> Iterator[Array]:
+        n, runs = self.outputs, windows.copy()
+        first = zip(*(each.stepwise(windows, steps) for each in self.ensembles), strict=True)
+        second = self.correction and self.correction.stepwise(runs, steps)
+        members = [each.members for each in self.ensembles]
+        for row, means in enumerate(first, -steps):
+            runs[:, row - 1, n:] = windows[:, row - 1, n:]
+            runs[:, row, :n] = np.average(means, axis=0, weights=members)
+            yield runs[:, row, :n] + (next(second) if second else 0)
 
     def with_doubt(self, windows: Array, steps: int) -> tuple[Array, Array]:
         members = np.concatenate([each.simulate(windows, steps) for each in self.ensembles])

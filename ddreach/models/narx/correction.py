@@ -6,7 +6,7 @@ regression weighs them. Step k sees nothing after step k, so the correction is c
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -48,21 +48,36 @@ class Correction(KeepsFrozen):
         by_step = [features @ self.weights for features in self.features(runs, steps)]
         return np.stack(by_step, axis=1) * self.sizes[:steps]
 
+    def stepwise(self, runs: Array, steps: int) -> Iterator[Array]:
+        """Yield the same a step at a time, and read no row of ``runs`` before its step."""
+        (horizon, n), recent = self.sizes.shape, runs[:, -steps - self.warm_up - 1 :]
+        warm_up = self.warm_up
+        signals = (
+            _signals(recent[:, : warm_up + 1 + step], n, step, horizon)[:, -1]
+            for step in range(1, steps + 1)
+        )
+        earlier = _signals(recent[:, : warm_up + 2], n, 1, horizon)[:, :-1]
+        for step, features in enumerate(self._filtered(earlier, signals)):
+            yield features @ self.weights * self.sizes[step]
+
     def features(self, runs: Array, steps: int) -> Iterator[Array]:
         horizon, n = self.sizes.shape
         signals = _signals(runs[:, -steps - self.warm_up - 1 :], n, steps, horizon)
+        return self._filtered(signals[:, :-steps], signals[:, -steps:].swapaxes(0, 1))
+
+    def _filtered(self, earlier: Array, by_step: Iterable[Array]) -> Iterator[Array]:
         warm, ringing = self.warm, -len(self.angles)
-        real = np.zeros((len(runs), len(warm)))
+        real = np.zeros((len(earlier), len(warm)))
         if self.warm_up:
-            past = sigmoid(signals[:, : self.warm_up] @ self.mixing[:, warm] + self.offsets[warm])
+            past = sigmoid(earlier @ self.mixing[:, warm] + self.offsets[warm])
             weights = self.decays[warm] ** np.arange(self.warm_up)[::-1, None]
             weights[1:] *= 1 - self.decays[warm]  # the oldest sample stands for all before it
             real[:, warm] = np.einsum("wkf,kf->wf", past, weights)
         poles, rung = self.decays[ringing:] * np.exp(1j * self.angles), 0j
-        for step in range(self.warm_up, self.warm_up + steps):
-            driven = (1 - self.decays) * sigmoid(signals[:, step] @ self.mixing + self.offsets)
+        for signals in by_step:
+            driven = (1 - self.decays) * sigmoid(signals @ self.mixing + self.offsets)
             real, rung = self.decays * real + driven, poles * rung + driven[:, ringing:]
-            yield np.hstack([real[:, :ringing], rung.real, rung.imag, np.ones((len(runs), 1))])
+            yield np.hstack([real[:, :ringing], rung.real, rung.imag, np.ones((len(real), 1))])
 
 
 def _signals(runs: Array, n: int, steps: int, horizon: int) -> Array:

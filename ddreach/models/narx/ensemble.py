@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -53,6 +54,15 @@ class NarxEnsemble(KeepsFrozen):
 
     def predict(self, windows: Array, steps: int) -> Array:
         return self.simulate(windows, steps).mean(axis=0)
+
+    def stepwise(self, windows: Array, steps: int) -> Iterator[Array]:
+        n, span = self.outputs, self.memory + 1
+        runs = np.repeat(windows[None, :, -span - steps :], self.members, axis=0)
+        for step in range(steps):
+            now = runs[:, :, step : step + span + 1]
+            now[:, :, -2, n:] = windows[:, step - steps - 1, n:]
+            now[:, :, -1:, :n] = self.simulate(now, 1)
+            yield now[:, :, -1, :n].mean(axis=0)
 
     def affine(self, past: Array) -> AffineEnsemble:
         return AffineEnsemble(self, past)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,17 +70,21 @@ class FittedRegressor(OwnPredictor):
         self.predict(windows[:2], 1)  # a wrong shape shows here, while another y can be tried
 
     def predict(self, windows: Array, steps: int) -> Array:
+        return np.stack(list(self.stepwise(windows, steps)), axis=1)
+
+    def stepwise(self, windows: Array, steps: int) -> Iterator[Array]:
         n, span = self.outputs, self.memory + 1
         runs = windows[:, -span - steps :].copy()
         for step in range(steps):
             past = runs[:, step : step + span]
+            past[:, -1, n:] = windows[:, step - steps - 1, n:]
             # A run that diverges is to end as an overflow, and not as the regressor's complaint.
             alive = (np.abs(past) < DIVERGED).all(axis=(1, 2))
             runs[:, step + span, :n] = np.inf
             if alive.any():
                 change = np.hstack([self._change(each, past[alive]) for each in self._copies])
                 runs[alive, step + span, :n] = past[alive, -1, :n] + self._scale * change
-        return runs[:, span:, :n]
+            yield runs[:, step + span, :n]
 
     def _change(self, fitted: Any, past: Array) -> Array:
         call, columns = f"`predict` of {self.name}", self.outputs // len(self._copies)

@@ -1,5 +1,6 @@
 """Single plans get the best predictor, inside the tube that sets of inputs use."""
 
+import dataclasses
 import functools
 
 import numpy as np
@@ -189,3 +190,21 @@ def test_a_model_file_keeps_all_tubes(case, tmp_path):
     for length in (100, 33, 6):
         one, other = (dd.reach(m, data[100 - length : 100], [0.4], 8) for m in (model, loaded))
         assert np.array_equal(one.bounds(), other.bounds())
+
+
+@pytest.mark.parametrize("memory", [0, 6])
+def test_a_predictor_runs_a_step_at_a_time_before_its_inputs_are_known(memory):
+    model, rng = with_a_hidden_curve()[0], np.random.default_rng(0)
+    runs = rng.uniform(-1, 1, (2, 20, memory + 9, 2))
+    seen = np.repeat(~np.eye(2, dtype=bool), 20, axis=1)
+    correction = fit_corrections(runs, runs[:, :, -9:-1, 1:], seen, 40)[0][0]
+    blend = dataclasses.replace(model.sharp[-1].predictor, correction=correction)
+    windows = rng.uniform(-1, 1, (3, 15, 2))
+    assert correction.at(windows, 8).std() > 0.1
+    for predictor in (blend, model.with_history.predictor):
+        growing = windows.copy()
+        growing[:, -9:, 1] = growing[:, -8:, 0] = np.nan
+        steps = predictor.stepwise(growing, 8)
+        for step, whole in enumerate(predictor.predict(windows, 8).swapaxes(0, 1)):
+            growing[:, step - 9, 1] = windows[:, step - 9, 1]
+            assert next(steps) == pytest.approx(whole, abs=1e-9)
