@@ -11,5 +11,5 @@ from .lipschitz import LipschitzModel, fit_lipschitz
 from .narx import hidden_state
 from .parts import FITTED_PARTS, IMPORTED_AT
 from .polynomial import PolynomialModel, fit_polynomial
-from .propagator import Departure, Drive, Propagator, require_room
+from .propagator import Commentary, Departure, Drive, Propagator, require_room
 from .simulation import Simulation

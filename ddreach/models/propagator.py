@@ -34,31 +34,17 @@ class Departure(NamedTuple):
     how: str
 
 
-class Propagator(ABC):
-    """``state`` holds the model's states, followed by a controller's memory.
+class Commentary:
+    """What a model has to say of one question, besides its sets.
 
-    To explain a width, it keeps either the ``enclosure`` of its last step, or the ``widths`` of all
-    steps by cause. It may note its ``departure`` on the way.
+    It may keep the ``widths`` of all steps by cause, and note its ``departure`` on the way.
     """
 
-    state: Zonotope
-    enclosure: Enclosure | None = None
     widths: Sequence[dict[str, Array]] = ()
     departure: Departure | None = None
     refutation: str | None = None  # why the sets from this start forbid "safe"
+    meaning: str | None = None  # of their coverage, if the model's own does not apply
     start_sentence = "The state starts in the initial set"
-
-    @abstractmethod
-    def advance(self, drive: Drive) -> None:
-        """Move ``state`` on by a step, or raise ``SetOverflowError``."""
-
-    @abstractmethod
-    def require_room(self, inputs: Sequence[Zonotope | None], *, controlled: bool) -> None:
-        """Refuse a step for each of these inputs if they would not fit in memory."""
-
-    def to_keep(self, signals: Zonotope | None) -> tuple[Zonotope, Zonotope | None]:
-        """Return the state and these signals of a loop, small enough to keep for every step."""
-        return self.state, signals
 
     def caveats(self, left: Departure | None, *, controlled: bool) -> tuple[list[str], list[str]]:
         """Return the assumptions and the warnings that this question adds to the model's."""
@@ -74,6 +60,28 @@ class Propagator(ABC):
             f"The sets overflow at step {step}: the system is unstable, or the data leave its "
             "model too uncertain. Use fewer steps, more data or a smaller noise bound."
         )
+
+
+class Propagator(Commentary, ABC):
+    """``state`` holds the model's states, followed by a controller's memory.
+
+    Without ``widths``, it keeps the ``enclosure`` of its last step to explain them.
+    """
+
+    state: Zonotope
+    enclosure: Enclosure | None = None
+
+    @abstractmethod
+    def advance(self, drive: Drive) -> None:
+        """Move ``state`` on by a step, or raise ``SetOverflowError``."""
+
+    @abstractmethod
+    def require_room(self, inputs: Sequence[Zonotope | None], *, controlled: bool) -> None:
+        """Refuse a step for each of these inputs if they would not fit in memory."""
+
+    def to_keep(self, signals: Zonotope | None) -> tuple[Zonotope, Zonotope | None]:
+        """Return the state and these signals of a loop, small enough to keep for every step."""
+        return self.state, signals
 
 
 class ZonotopePropagator(Propagator):
