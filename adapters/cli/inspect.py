@@ -15,6 +15,7 @@ from ddreach.arrays import positive
 from ddreach.identification import influential_samples, influential_sentence
 from ddreach.models import hidden_state
 from ddreach.text import aligned, plural, printable, wrapped
+from ddreach.times import time_text
 from ddreach.tolerances import RANK
 
 from ..logs.leave_out import LeaveOut
@@ -37,7 +38,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--time", metavar="COLUMN", help='default: what looks like a clock; "" for none')
     add("--run", metavar="COLUMN", help="the column that tells runs apart")
     add("--leave-out", **several, metavar="ROWS", help='57, 120-135 or "rig.csv, line 57"')
-    add("--period", type=float, metavar="TIME", help="put all signals on a grid with this step")
+    add("--time-unit", metavar="UNIT", help="of times that are plain numbers: ms, s, min, h")
+    add("--period", type=_period, metavar="TIME", help="put all signals on a grid: 2, or 0.5s")
     add("--on-change", **several, metavar="COLUMN", help="inputs logged only when they change")
     add("--shift", **several, metavar="COLUMN", help="inputs that act within their own row")
     add = parser.add_argument_group("reading, needed only where a file is ambiguous").add_argument
@@ -54,6 +56,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print one JSON object")
     add("--starter", type=Path, metavar="FILE", help="write a commented problem file")
     add("--plot", type=Path, metavar="PICTURE", help="draw the log, as a .png, .pdf or .svg")
+
+
+def _period(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def run(args: argparse.Namespace) -> int:
@@ -78,6 +87,7 @@ def run(args: argparse.Namespace) -> int:
         **choice,
         "guessed": guessed,
         **dict.fromkeys(["transitions", "run_lengths", "period", "rank", "full_rank", "noise"]),
+        "step_seconds": None,
         "problem": None,
         "notes": notes.sentences(),
         "starter": None,
@@ -103,6 +113,7 @@ def run(args: argparse.Namespace) -> int:
             "transitions": len(data),
             "run_lengths": data.run_lengths.tolist(),
             "period": data.period,
+            "step_seconds": data.step_seconds,
             "notes": list(dict.fromkeys([*data.notes, *report["notes"]])),
         }
         if args.states:
@@ -214,6 +225,14 @@ def _names(keys: Any) -> str:
     return some(words) or "none"
 
 
+def _period_text(report: dict[str, Any]) -> str:
+    if report["step_seconds"]:
+        return time_text(1, report["step_seconds"])
+    if report["period"]:
+        return f"{report['period']:.4g}  (in an unknown unit: set --time-unit)"
+    return "unknown, so gaps go unseen"
+
+
 def _text(report: dict[str, Any]) -> str:
     table = [["column", "name", "holds", "from", "to", ""]]
     for column in report["columns"]:
@@ -230,8 +249,10 @@ def _text(report: dict[str, Any]) -> str:
     if lengths := report["run_lengths"]:
         span = " to ".join(f"{end:,}" for end in sorted({min(lengths), max(lengths)}))
         runs = f"{len(lengths):,} runs of {span}" if len(lengths) > 1 else "1 run"
-        period = f"{report['period']:.4g}" if report["period"] else "unknown, so gaps go unseen"
-        facts += [["transitions", f"{report['transitions']:,} in {runs}"], ["period", period]]
+        facts += [
+            ["transitions", f"{report['transitions']:,} in {runs}"],
+            ["period", _period_text(report)],
+        ]
     if report["rank"] is not None:
         facts.append(["rank", f"{report['rank']} of {report['full_rank']} (with an offset)"])
     if report["noise"]:

@@ -36,6 +36,7 @@ class Column:
         self.stray: str | None = None
         self.unread: Any = {}  # the cells of times that are left out, by row
         self.half: tuple[Column, float] | None = None  # what completes a time, and its unit
+        self.scale = 1.0  # of the values to what the file holds
         self.labels: dict[str, int] = {}
         self.stamps = Stamps(form)
         self.dated = bool(form)
@@ -81,7 +82,7 @@ class Column:
         time = self.stamps.settled(*time) if np.ndim(time) else time
         if self.half:  # without its date, a time of day may be of any day
             time += self.half[1] * np.nan_to_num(self.half[0].unread_time(row), nan=np.inf)
-        return float(time)
+        return float(time) * self.scale
 
     def converted(self, cells: Any) -> Array:
         """Return floats, or for dates what ``Stamps.split`` gives. Raise BadCell."""
@@ -97,6 +98,10 @@ class Column:
     def fill(self, values: Array) -> None:
         self._blocks = []
         self.append(values)
+
+    def rescale(self, factor: float) -> None:
+        self.fill(self.values() * factor)
+        self.scale *= factor
 
     def move_to(self, target: Array) -> None:
         """Keep the numbers in a column of a matrix from here on, which saves a copy."""

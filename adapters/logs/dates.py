@@ -100,6 +100,7 @@ class Stamps:
         # What each order of day, month and year adds to the last date; NaN if it does not fit.
         self.other_readings: Array = np.zeros(_READINGS)
         self.guessed_order: str | None = None  # if another would give other time steps
+        self.guessed_hours = False  # whether 12:30 stood alone, and may be minutes and seconds
 
     def spelt(self, seconds: float) -> str:
         if not FIRST_DATE < seconds < 2000 * FIRST_DATE:
@@ -122,6 +123,7 @@ class Stamps:
         hours, minutes, seconds = (int(part(name) or 0) for name in ("hours", "minutes", "seconds"))
         if part("part") and not part("seconds"):  # Excel shows times as minutes:seconds.tenths
             hours, minutes, seconds = 0, hours, minutes
+        self.guessed_hours |= bool(re.fullmatch(r"\d+:\d\d", cell))
         if half := part("half"):
             hours = hours % 12 + (12 if half[0] in "Pp" else 0)
         ahead = 3600 * int(part("ahead") or 0) + 60 * int(part("past") or 0)

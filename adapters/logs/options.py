@@ -16,6 +16,7 @@ import numpy as np
 from ddreach import DDReachError
 from ddreach.arrays import as_count, as_flag
 from ddreach.limits import MAX_STATES, require_at_most
+from ddreach.times import SECONDS_IN, Time, is_time, period_and_unit
 
 from .dates import with_format
 
@@ -37,10 +38,11 @@ class Options:
     decimal: str | None = None
     encoding: str | None = None
     leave_out: Any = None  # checked by LeaveOut, which needs the logs for that
-    period: float | None = None
+    period: float | Time | None = None
     time_format: str | None = None
     on_change: list[Key] | None = None
     shift: int | Mapping[Key, int] | None = None
+    time_unit: str | None = None
 
     def __post_init__(self) -> None:
         self.sheet = as_key(self.sheet, "sheet")
@@ -51,11 +53,20 @@ class Options:
         for name in ("variable", "delimiter", "decimal", "encoding", "time_format"):
             if not isinstance(value := getattr(self, name), str | None):
                 raise wrong(name, "text", value)
-        if self.period is not None:
-            real = isinstance(self.period, numbers.Real) and not isinstance(self.period, bool)
-            if not (real and 0 < self.period < 1e300):
-                raise wrong("period", "a number above 0, in the unit of the times", self.period)
-            self.period = float(self.period)
+        if self.time_unit not in (None, *SECONDS_IN):
+            raise wrong("time_unit", f"one of {', '.join(SECONDS_IN)}", self.time_unit)
+        if is_time(self.period):
+            period_and_unit(self.period)
+        elif self.period is not None:
+            number: Any = self.period
+            real = isinstance(number, numbers.Real) and not isinstance(number, bool)
+            if not (real and 0 < number < 1e300):
+                raise wrong(
+                    "period",
+                    'a number above 0, in the unit of the times, or a time such as "0.5s"',
+                    number,
+                )
+            self.period = float(number)
         self.on_change = as_keys(self.on_change, "on_change") or None
         if self.on_change and not self.period:
             raise DDReachError("`on_change` needs `period`, the time of one step.")

@@ -16,9 +16,10 @@ from ddreach.history import History
 from ddreach.limits import MAX_STATES, require_at_most
 from ddreach.provenance import Provenance, shift_sentence
 from ddreach.text import printable
+from ddreach.times import Time
 from ddreach.trajectories import assembled
 
-from . import roles, transitions
+from . import transitions
 from .clock import Period, require_same
 from .end import End, Latest
 from .files import FILE_ERRORS, unreadable
@@ -31,6 +32,10 @@ from .sampling import Sampling
 from .sources import Log, as_logs, grouped, partners
 from .streams import Marks, Signal, Stream
 from .table import Listing, Table, folded, require_room
+from .time_unit import TimeUnit, named_unit
+
+# Steps with more jitter than this make the time of a step an estimate.
+_JITTER = 0.01
 
 
 def read_log(
@@ -49,10 +54,11 @@ def read_log(
     decimal: str | None = None,
     encoding: str | None = None,
     leave_out: Any = None,
-    period: float | None = None,
+    period: float | Time | None = None,
     time_format: str | None = None,
     on_change: Any = None,
     shift: int | Mapping[Any, int] | None = None,
+    time_unit: str | None = None,
 ) -> Trajectories:
     """Read logs as transitions: text, workbooks, MATLAB files and the others that the manual lists.
 
@@ -94,8 +100,9 @@ def read_log(
         Rows not to use, by the numbers that messages give them: ``[57, "120-135"]``. With several
         logs, map each file's name to such a list, or write "rig.csv, line 57".
     period
-        The time of one step, in the unit of the times, or in seconds for dates. All signals are put
-        on that grid: inputs are held or averaged, and states are picked or interpolated.
+        The time of one step: with a unit, such as "0.5s", or else in that of the times, which is
+        seconds for dates. All signals are put on that grid: inputs are held or averaged, and states
+        are picked or interpolated. In a log without times, one with a unit is that of the rows.
     time_format
         How times are spelt, for ``strptime``, such as "%d/%m/%Y %H:%M".
     on_change
@@ -105,9 +112,13 @@ def read_log(
         ``{"u": 1}`` if the input u has already acted on the states of its own row, or 1 if all
         have. It is then taken one row earlier, and acts on the next states like any other. Step 0
         of a plan is what the log would hold in the row after the start.
+    time_unit
+        That of times which are plain numbers: "ns", "us", "ms", "s", "min", "h" or "d". By default
+        it is what a name such as "time [ms]" says, or else unknown. Once it is known, times such
+        as "90s" can stand in for steps.
     """
     reading = sheet, variable, transpose, header_line, delimiter, decimal, encoding
-    options = Options(*reading, leave_out, period, time_format, on_change, shift)
+    options = Options(*reading, leave_out, period, time_format, on_change, shift, time_unit)
     reader = Reader(states, inputs, time, run, options)
     data = reader.read(paths, input_files)
     if lost := reader.notes.sentences(warnings_only=True):
@@ -144,6 +155,7 @@ class Reader:
         self._marks = Marks(self.times, self.run, options, self.notes)
         self._sampling = Sampling(self.notes)
         self._latest = Latest()
+        self._time_unit = TimeUnit(options, self.notes)
         self._periods: list[Period] = []
         self._parts: list[Part] = []
         self._count = self._loose_ends = 0
@@ -178,7 +190,7 @@ class Reader:
                         )
                     for pair in zip(runs, input_runs, strict=True):
                         self._add(*pair)
-        period = self.options.period or self._common_period()
+        period = self._time_unit.period() or self._common_period()
         if not self._count:
             need = "two complete rows in succession. If signals have several rates, set `period`"
             if self.options.period:
@@ -225,6 +237,7 @@ class Reader:
                 end=end,
                 no_end=no_end,
                 loose_ends=self._loose_ends,
+                time_unit=self._time_unit.unit if period else None,
             ),
         )
 
@@ -258,7 +271,12 @@ class Reader:
         mean = float(np.average(means, weights=counts))
         # The rounding of large stamps turns 0.1 into 0.09999998.
         short = float(f"{mean:.3g}")
-        return short if abs(mean - short) < 1e-5 * mean else float(f"{mean:.9g}")
+        period = short if abs(mean - short) < 1e-5 * mean else float(f"{mean:.9g}")
+        jitter = max(each.jitter for each in self._periods)
+        if (unit := self._time_unit.unit) and jitter > _JITTER:
+            text = f"times count in mean steps of {period:.6g} {unit}, which vary by {jitter:.1%}."
+            self.notes.assume(self._periods[0].source, text, note=False)
+        return period
 
     def _open(self, group: list[Log], signals: list[Key], stack: ExitStack) -> list[Listing]:
         """Return the runs of one log, or the one run that several hold together."""
@@ -291,11 +309,13 @@ class Reader:
         states, inputs, lead = signals[:size], signals[size:], signals[0].stream
         if lead.time and not self.times:
             self.chosen.setdefault("time", lead.table.names[lead.time.index] or lead.time.index)
+        self._time_unit.align(list(dict.fromkeys(signal.stream for signal in signals)))
+        grid = self._time_unit.period() if lead.time else None
         self.clock = self.clock or self._clock_of(lead)
         end, inputs = End(states), self._mark_shifted(inputs, input_run, chosen[size:])
-        if self.options.period:
+        if grid:
             inputs = self._mark_on_change(inputs, input_run, chosen[:size])
-            parts = transitions.on_grid(states, inputs, self.options.period, self._sampling, end)
+            parts = transitions.on_grid(states, inputs, grid, self._sampling, end)
         else:
             parts, periods = transitions.at_samples(states, inputs, self._sampling, end)
             self._periods += periods
@@ -303,14 +323,14 @@ class Reader:
         self._count += sum(len(part.x) for part in parts)
         require_room(self._count + 1, len(signals), "the logs")
         self._parts += parts
-        self._loose_ends += loose_ends(lead, end.sampled, parts, self.options.period)
+        self._loose_ends += loose_ends(lead, end.sampled, parts, grid)
         self._latest.add(end)
 
     def _clock_of(self, stream: Stream) -> Clock | None:
         if not (time := stream.time or stream.likely_time):
             return None
         named = bool(stream.time and (self.times or stream.table.clocks))
-        unit, first = roles.time_unit(stream.table, time), np.nanmin(time.values(), initial=np.inf)
+        unit, first = self._time_unit.unit, np.nanmin(time.values(), initial=np.inf)
         return Clock(stream.table.title(time.index), named, unit, float(first))
 
     def _mark_on_change(
@@ -371,7 +391,8 @@ class Reader:
 
     def _compare_units(self, signals: list[Signal]) -> None:
         columns = [(signal.stream.table, signal.column) for signal in signals]
-        columns += [(s.stream.table, s.stream.time) for s in signals if s.stream.time]
+        clocks = [(s.stream.table, s.stream.time) for s in signals if s.stream.time]
+        columns += [clock for clock in clocks if not named_unit(*clock)]  # the others are converted
         for table, column in columns:
             if column.index >= len(table.units):
                 continue

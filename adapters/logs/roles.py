@@ -12,7 +12,7 @@ from ddreach.arrays import Array
 from . import clock
 from .columns import Column, glance
 from .dates import DAY
-from .table import FIRST_ROWS, Table
+from .table import Table
 
 _TIME = re.compile(
     # A capital T is a temperature.
@@ -29,11 +29,6 @@ _SIGNAL = re.compile(
 )
 _VALUE = re.compile(r"(?i)_?(?:values?|reading|data|state)")
 _TIMELIKE = re.compile(r"(?i)time|stamp|clock|tick|zeit|\bsec|[(\[/_ ][mµun]?s[)\]]?$")
-_UNIT = re.compile(
-    r"(?i)(?:^|[\W_]|(?<=time)|(?<=stamp))"
-    r"((?:[mµμun]|milli|micro|nano)?s(?:ec(?:ond)?s?)?|millis|micros|min(?:ute)?s?|h(?:(?:ou)?rs?)?"
-    r"|d(?:ays?)?)\W*$"
-)
 _DAYS = re.compile(r"(?i)date|datum|days?")
 _SECONDS = re.compile(r"(.*[./_]|)secs?")
 
@@ -104,19 +99,10 @@ def has_time_word(name: str) -> bool:
     return bool(_TIMELIKE.search(name))
 
 
-def time_unit(table: Table, time: Column) -> str | None:
-    """Return the unit of times as far as the log tells it, and "s" for seconds."""
-    if time.dated or table.time_unit:
-        return "s" if time.dated else table.time_unit.strip()
-    for text in (*table.units[time.index : time.index + 1], table.names[time.index]):
-        if match := _UNIT.search(text):
-            return "s" if match[1][0] in "sS" else match[1]
-    # As seconds since 1970, this would be three thousand years from now.
-    return "parts of a second" if (time.values()[:FIRST_ROWS] > 1e11).any() else None
-
-
 def likely_unit(first: float, period: float) -> str | None:
     """Return what the first time and the period suggest in place of seconds."""
+    if first > 1e11:  # as seconds since 1970, this would be three thousand years from now
+        return "parts of a second"
     if _is_usual(period) or not (units := [u for u, s in _SECONDS_IN if _is_usual(period * s)]):
         units = ["milliseconds"] if period >= 100 and period % 60 else []
     if _SERIAL_DAYS[0] < first < _SERIAL_DAYS[1]:

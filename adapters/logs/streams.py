@@ -10,6 +10,7 @@ import numpy as np
 
 from ddreach import DDReachError
 from ddreach.arrays import Array
+from ddreach.times import is_time
 
 from . import roles
 from .columns import Column, glance
@@ -44,6 +45,8 @@ class Stream:
     @property
     def unit(self) -> str:
         """What follows a time in a message."""
+        if self.time and self.time.scale != 1:
+            return ""
         return " s" if self.time and self.time.dated else self.table.time_unit
 
 
@@ -160,7 +163,9 @@ class Marks:
         if found or table.clocks:
             return sorted(set(found or table.clocks))
         options = self.options
-        needed = options.period is not None or (options.time_format and not lead)
+        needed = options.period is not None or (
+            (options.time_format or options.time_unit) and not lead
+        )
         if needed and lead and lead.time and not any(table.names):
             if lead.time.index in taken or lead.time.index >= table.numbered:
                 raise _without_time(table, self.times)
@@ -171,6 +176,10 @@ class Marks:
         if guess and (index := roles.likely_time(table, taken)) is not None:
             self.notes.assume(table.source, f"took {table.title(index)} for the time.")
             return [index]
+        # Without any times, a period with a unit is that of the rows.
+        untimed = not (self.times or options.on_change or (lead and lead.time))
+        if is_time(options.period) and untimed and len(listing.tables) == 1:
+            return []
         if needed or (self.times and not lead):
             raise _without_time(table, self.times)
         return []
@@ -286,7 +295,8 @@ def _without_time(table: Table, times: Sequence[Key]) -> DDReachError:
             "times have another name and the same unit, give `time` as a list of both names."
         )
     return DDReachError(
-        f"`period` and `time_format` need the times of {table.source}. Name their column in `time`."
+        f"`time_unit`, `period` and `time_format` need the times of {table.source}. Name their "
+        'column in `time`. If it has none, state the time of a row with a unit: `period="0.5s"`.'
     )
 
 

@@ -46,7 +46,7 @@ def out_of_order(ours: Span, other: Span) -> str | None:
 
 def place_of(stream: Stream, row: int) -> str:
     marks, time = [], stream.clock
-    if time and not np.isnan(value := time.values()[row]):
+    if time and not np.isnan(value := time.values()[row] / time.scale):
         unit = "" if time.dated else stream.unit
         marks.append(f"time {time.stamps.spelt(value) if time.dated else f'{value:.15g}'}{unit}")
     if stream.run and not np.isnan(label := stream.run.values()[row]):

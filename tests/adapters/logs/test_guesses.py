@@ -67,7 +67,7 @@ def pid_problem(folder, name, form, *, time, law="ki = 0.1"):
     [
         ("time_h", str, "(h)"),
         ("Time [ms]", str, "(ms)"),
-        ("TimeUS", str, "(US)"),
+        ("TimeUS", str, "(us)"),
         ("t (min)", str, "(min)"),
         ("stamp", lambda k: 1_700_000_000_000 + 100 * k, "(parts of a second)"),
         ("t", lambda k: 45355 + k / 86400, "(perhaps days)"),
