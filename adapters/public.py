@@ -11,7 +11,7 @@ from .converters.with_shapely import from_shapely, to_shapely
 from .converters.with_zonoopt import from_zonoopt, to_zonoopt
 from .files import export_sets, load_model, load_sets, read_set, save_model
 from .logs import read_log
-from .plots import plot
+from .plots import plot, plot_signals
 from .progress import showing_progress
 from .scenarios import check_many
 
@@ -28,6 +28,7 @@ __all__ = [
     "load_model",
     "load_sets",
     "plot",
+    "plot_signals",
     "read_log",
     "read_set",
     "save_model",

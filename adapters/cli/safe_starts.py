@@ -19,7 +19,8 @@ from ddreach.text import aligned, bulleted, indented, plural, printable, rounded
 
 from ..files import export_sets
 from ..output import require_writable, write_files
-from ..plots.axes import add_legend, plot
+from ..plots import plot
+from ..plots.marks import add_legend
 from ..problem import Problem, load_problem
 from .drawing import drawing
 from .holdout import quick_test

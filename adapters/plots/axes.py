@@ -8,17 +8,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import ddreach as dd
-from ddreach.arrays import Array, positive
+from ddreach.arrays import Array
 from ddreach.expressions import as_indices
 from ddreach.reachability import as_reach_sets, step_numbers
 from ddreach.sets import as_regions
 from ddreach.text import printable
 
 from .evidence import TUBE, add_time_axis, draw_history
-from .marks import add_key, as_points, mark_if_tiny
+from .marks import add_key, add_legend, as_points, draw_counterexample, mark_if_tiny
 from .polyhedra import draw_polyhedron, stand_in
-from .regions import REACH, draw_regions
-from .shadows import Window
+from .regions import around, draw_regions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,8 +53,7 @@ def plot(
     """
     shape = sets if isinstance(sets, dd.Polyhedron) else None
     sets = as_reach_sets(sets) if shape is None else stand_in(shape)
-    keys = [dims] if isinstance(dims, str) or not isinstance(dims, Iterable) else list(dims)
-    keys = [int(key) if isinstance(key, np.integer) else key for key in keys]
+    keys = as_keys(dims)
     if len(keys) > 2:
         raise dd.DDReachError(f"`dims` must name one or two states, not {len(keys)}.")
     chosen = tuple(
@@ -73,28 +71,22 @@ def plot(
         ax = pyplot.subplots(layout="constrained")[1]
 
     lower, upper = (end[:, chosen] for end in drawn.bounds())
-    label = label or ("reach sets" if shape is None else "polyhedron")
-    doubt = ", not to be relied on" if sets.trace.refutation else ""
-    label = f"{printable(label).lstrip('_')} ({sets.basis}{doubt})"
+    label = with_basis(label or ("reach sets" if shape is None else "polyhedron"), sets)
     low, high = lower.min(axis=0), upper.max(axis=0)
-    if (view := _readable_view(sets, chosen, lower, upper, counterexample)) is not None:
+    if (view := readable_view(sets, chosen, lower, upper, counterexample)) is not None:
         (low, high), label = view, f"{label}, later ones beyond the view"
     if shape is not None:
         low, high = draw_polyhedron(ax, shape, chosen, sets.state_names, label, color or TUBE)
     elif len(chosen) == 2:
         _draw_outlines(ax, drawn, chosen, label, color)
     else:
-        _draw_bounds(ax, lower[:, 0], upper[:, 0], label, color or TUBE)
+        draw_bounds(ax, lower[:, 0], upper[:, 0], label, color or TUBE)
         add_time_axis(ax, sets)
     draw_history(ax, sets, chosen)
-    radius = np.where(high > low, (high - low) / 2, positive(np.abs(high)) / 10)
-    window = Window(chosen, (low + high) / 2, REACH * radius)
-    draw_regions(ax, window, regions, step_numbers(sets), counterexample)
+    draw_regions(ax, around(chosen, low, high), regions, step_numbers(sets), counterexample)
     if counterexample is not None:
         values = counterexample.states if counterexample.signals is None else counterexample.signals
-        run = as_points(values[:, chosen], np.arange(len(values)))
-        ax.plot(*run.T, ".-", color="black", linewidth=1.2, label="counterexample", zorder=5)
-        ax.plot(*run[-1], "x", color="black", markersize=9, markeredgewidth=2, zorder=5)
+        draw_counterexample(ax, as_points(values[:, chosen], np.arange(len(values))))
 
     names = ["step", *(printable(sets.signal_names[i]) for i in chosen)]
     ax.set_xlabel(names[-2], parse_math=False, usetex=False)
@@ -111,7 +103,17 @@ def plot(
     return ax
 
 
-def _readable_view(
+def as_keys(given: Any) -> list[Any]:
+    keys = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
+    return [int(key) if isinstance(key, np.integer) else key for key in keys]
+
+
+def with_basis(label: str, sets: dd.ReachSets) -> str:
+    doubt = ", not to be relied on" if sets.trace.refutation else ""
+    return f"{printable(label).lstrip('_')} ({sets.basis}{doubt})"
+
+
+def readable_view(
     sets: dd.ReachSets,
     dims: tuple[int, ...],
     lower: Array,
@@ -128,11 +130,6 @@ def _readable_view(
     if (upper.max(axis=0) - lower.min(axis=0) <= _DWARFED * (high - low)).all():
         return None
     return np.array([low - 2 * (high - low), high + 2 * (high - low)])
-
-
-def add_legend(parent: Any, handles: Any, labels: Any, **placement: Any) -> None:
-    for text in parent.legend(handles, labels, fontsize="small", **placement).get_texts():
-        text.set(parse_math=False, usetex=False)
 
 
 def _draw_outlines(
@@ -163,7 +160,7 @@ def _draw_outlines(
         add_key(ax, text, facecolor=fills[index], edgecolor=shades[index])
 
 
-def _draw_bounds(ax: Axes, lower: Array, upper: Array, label: str, color: Any) -> None:
+def draw_bounds(ax: Axes, lower: Array, upper: Array, label: str, color: Any) -> None:
     from matplotlib.ticker import MaxNLocator
 
     steps = np.arange(len(lower))

@@ -8,37 +8,54 @@ import numpy as np
 
 import ddreach as dd
 from ddreach.arrays import Array
+from ddreach.history import History
 from ddreach.text import printable
+from ddreach.times import SECONDS_IN, unit_for
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 TUBE, LOGGED, MISSED = "#2c6fad", "#222222", "#c0392b"
-_TESTED = "#7d8a2e"
+HISTORY, _TESTED = "#666666", "#7d8a2e"
 
 # A longer log is drawn by the extremes of this many stretches, so that no spike is lost.
 _STRETCHES = 3000
 _MAX_SEAMS = 100
+_LEAST_HISTORY = 10
+
+
+def recent(sets: dd.ReachSets) -> History | None:
+    """Return a third as many steps before the sets as after, or as many as the model remembers."""
+    model, history = sets.trace.model, sets.trace.history
+    if model is None or history is None:
+        return None
+    return history.last(max(len(sets) // 3, _LEAST_HISTORY, model.history_for(len(history.inputs))))
 
 
 def draw_history(ax: Axes, sets: dd.ReachSets, dims: tuple[int, ...]) -> None:
-    """Draw as many steps before the sets as there are after, or as the model remembers."""
-    model, history = sets.trace.model, sets.trace.history
-    if model is None or history is None or max(dims) >= sets.dim:
+    if (history := recent(sets)) is None or max(dims) >= sets.dim:
         return
-    remembered = model.history_for(len(history.inputs))
-    values = history.states[-max(len(sets), remembered) - 1 :, dims]
+    values = history.states[:, dims]
     path = values.T if len(dims) == 2 else (np.arange(1 - len(values), 1), values[:, 0])
-    ax.plot(*path, color=LOGGED, linewidth=1.1, label="history")
+    ax.plot(*path, color=HISTORY, linewidth=1.1, label="history")
+
+
+def time_scale(period: float | None, step_seconds: float | None) -> tuple[float | None, str]:
+    """Return the time of a step on an axis, if it is known, and the label of that axis."""
+    if step_seconds is None:
+        return period, "time, in the unit of the log"
+    unit = unit_for(step_seconds)
+    return step_seconds / SECONDS_IN[unit], f"time ({unit})"
 
 
 def add_time_axis(ax: Axes, sets: dd.ReachSets) -> None:
     """Show time along the top. The coordinates stay steps, for whatever else the user draws."""
-    period = sets.trace.model.period if sets.trace.model else None
-    if period and not ax.child_axes:
+    model = sets.trace.model
+    period, label = time_scale(model.period if model else None, sets.step_seconds)
+    # A slice counts from 0 again, which would give its sets the wrong times.
+    if period and sets.original_steps is None and not ax.child_axes:
         both_ways: Any = (lambda step: step * period, lambda time: time / period)
-        top = ax.secondary_xaxis("top", functions=both_ways)
-        top.set_xlabel("time, in the unit of the log", fontsize="small")
+        ax.secondary_xaxis("top", functions=both_ways).set_xlabel(label)
 
 
 def draw_windows(ax: Axes, result: dd.Validation, state: int, name: str) -> None:
@@ -69,7 +86,7 @@ def draw_windows(ax: Axes, result: dd.Validation, state: int, name: str) -> None
 
 def draw_signal(ax: Axes, data: dd.Trajectories, column: int) -> None:
     """Draw a state, or the input after the states, with a line between runs."""
-    is_state, period = column < data.state_dim, data.period or 1.0
+    is_state, period = column < data.state_dim, time_scale(data.period, data.step_seconds)[0] or 1.0
     ends = np.cumsum(data.run_lengths)
     values = data.x[:, column] if is_state else data.u[:, column - data.state_dim]
     last = data.x_next[ends - 1, column] if is_state else values[ends - 1]

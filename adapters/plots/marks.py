@@ -26,3 +26,25 @@ def add_key(ax: Axes, label: str, **style: Any) -> None:
     from matplotlib.patches import Polygon
 
     ax.add_artist(Polygon(np.zeros((0, 2)), label=label, **style))
+
+
+def add_legend(parent: Any, handles: Any, labels: Any, **placement: Any) -> None:
+    for text in parent.legend(handles, labels, fontsize="small", **placement).get_texts():
+        text.set(parse_math=False, usetex=False)
+
+
+def legend_entries(*axes: Axes) -> dict[str, Any]:
+    """Return one handle for each label."""
+    return {
+        label: handle
+        for ax in axes
+        for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
+    }
+
+
+def draw_counterexample(ax: Axes, points: Array, *, held: bool = False) -> None:
+    style: dict[str, Any] = {"color": "black", "zorder": 5}
+    dots = ".-" if len(points) <= 60 else "-"
+    drawstyle = "steps-post" if held else "default"
+    ax.plot(*points.T, dots, linewidth=1.2, drawstyle=drawstyle, label="counterexample", **style)
+    ax.plot(*points[-1], "x", markersize=9, markeredgewidth=2, **style)

@@ -120,7 +120,7 @@ def test_a_moving_region_is_one_entry_and_is_drawn_where_it_is_at_each_step():
     ax = drawn(SETS, unsafe=cart)
     assert legend(ax).count("cart") == 1
     assert [(text.get_text(), text.xy[0]) for text in ax.texts] == [
-        (str(k), pytest.approx(2 * k + 0.5)) for k in range(3)
+        (f"step {k}", pytest.approx(2 * k + 0.5)) for k in range(3)
     ]
     ax = drawn(SETS, 0, cart)
     assert [shaded(ax, (k, 2.5)) for k in range(4)] == [False, True, False, False]
