@@ -16,6 +16,7 @@ import numpy as np
 
 from .arrays import as_positive
 from .errors import DDReachError
+from .text import plural
 from .tolerances import NEAR_STEP, ON_STEP, SAME_PERIOD
 
 SECONDS_IN = {
@@ -140,6 +141,12 @@ def steps_up(value: Any, step_seconds: float | None, name: str) -> Any:
     return _around(value, step_seconds, name, ON_STEP)[1] if is_time(value) else value
 
 
+def steps_outwards(window: tuple[Any, Any], step_seconds: float | None) -> tuple[Any, Any]:
+    """Return the first and the last step of a region. A longer window asks more of any region."""
+    first, last = window
+    return steps_down(first, step_seconds, "steps"), steps_up(last, step_seconds, "steps")
+
+
 def steps_exactly(value: Any, step_seconds: float | None, name: str) -> Any:
     """Return the step at a time for which neither way of rounding is safe, or refuse it."""
     if not is_time(value):
@@ -185,3 +192,13 @@ def step_text(step: int, step_seconds: float | None) -> str:
     ('3 (1.5 s)', '3')
     """
     return f"{step} ({time_text(step, step_seconds)})" if step_seconds else str(step)
+
+
+def steps_text(count: float, step_seconds: float | None) -> str:
+    """Write a number of steps, with the time that they take if that is known.
+
+    >>> steps_text(3, 0.5)
+    '3 steps (1.5 s)'
+    """
+    steps = plural(int(count), "step")
+    return f"{steps} ({time_text(count, step_seconds)})" if step_seconds else steps

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
@@ -18,6 +17,7 @@ from ddreach.reachability import Feedback
 
 from ..logs.roles import likely_unit
 from . import sets
+from .schedule import changes, is_schedule
 from .source import Source
 from .table import Table
 
@@ -39,7 +39,6 @@ _COMMON = (
     "pending",
     "start",
 )
-_STEP = re.compile("[0-9]{1,9}")
 KEYS = (*(key for keys in _LAWS.values() for key in keys), *_COMMON)
 
 
@@ -58,7 +57,7 @@ def read_controller(
     output, p = _output(table, data)
     driven = driven_inputs(table, data)
     m = len(driven)
-    options = _options(table, m, p) | {"output": output}
+    options = _options(table, m, p, data.step_seconds) | {"output": output}
     if "drives" in table:
         options["drives"] = driven
     if kinds == ["gain"]:
@@ -117,6 +116,7 @@ class _Signals(Dynamics):
     def __init__(self, data: dd.Trajectories) -> None:
         self.state_dim, self.state_names = data.state_dim, data.state_names
         self.input_dim, self.input_names = data.input_dim, data.input_names
+        self.period, self.step_seconds = data.period, data.step_seconds
 
 
 def _output(table: Table, data: dd.Trajectories) -> tuple[Any, int]:
@@ -189,7 +189,7 @@ def _state_space(table: Table, m: int, p: int, options: dict[str, Any]) -> dd.Co
         return dd.Controller.from_state_space(system, takes=takes, **options)
 
 
-def _options(table: Table, m: int, p: int) -> dict[str, Any]:
+def _options(table: Table, m: int, p: int, step_seconds: float | None) -> dict[str, Any]:
     entries = table.entries
     options: dict[str, Any] = {"constant_reference": entries.get("constant_reference", False)}
     for key in ("lower", "upper"):
@@ -197,33 +197,28 @@ def _options(table: Table, m: int, p: int) -> dict[str, Any]:
             options[key] = _for_each(table, key, m, infinite=True)
     if "delay" in table:
         if isinstance(entries["delay"], list) and len(entries["delay"]) != m:
-            raise table.wrong("delay", f"a whole number, or one for each input it drives ({m})")
+            raise table.wrong(
+                "delay", f"a whole number or a time, or one for each input it drives ({m})"
+            )
         options["delay"] = entries["delay"]
     if "pending" in table:
         options["pending"] = sets.zonotope(entries["pending"], _at("pending"), m, "input")
     if "sensor_noise" in table:
         options["sensor_noise"] = sets.noise(entries["sensor_noise"], _at("sensor_noise"), p)
     if "reference" in table:
-        options["reference"] = _reference(table, p)
+        options["reference"] = _reference(table, p, step_seconds)
     return options
 
 
-def _reference(table: Table, size: int) -> Any:
-    value, place = table.entries["reference"], _at("reference")
-    if isinstance(value, dict) and value and all(map(_STEP.fullmatch, value)):
-        entries = {int(key): item for key, item in value.items()}
-        if len(entries) < len(value):
-            raise table.wrong("reference", "a schedule that names each step once")
-    elif isinstance(value, list) and (
+def _reference(table: Table, size: int, step_seconds: float | None) -> Any:
+    value, place, each = table.entries["reference"], _at("reference"), "measured output"
+    if is_schedule(value):
+        return changes(table, "reference", size, each, step_seconds)
+    if isinstance(value, list) and (
         any(isinstance(item, list | dict) for item in value) or (size == 1 and len(value) > 2)
     ):
-        entries = dict(enumerate(value))
-    else:
-        return sets.zonotope(value, place, size, "measured output")
-    return {
-        step: sets.zonotope(item, f"{place}[{step}]", size, "measured output")
-        for step, item in entries.items()
-    }
+        return {k: sets.zonotope(item, f"{place}[{k}]", size, each) for k, item in enumerate(value)}
+    return sets.zonotope(value, place, size, each)
 
 
 def _for_each(table: Table, key: str, size: int, *, infinite: bool = False) -> Array:

@@ -9,6 +9,7 @@ import tomllib
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from ddreach.history import history_of
 from ddreach.limits import MAX_STEPS, require_at_most
 from ddreach.models import Dynamics, require_room
 from ddreach.reachability import inputs_by_step
+from ddreach.times import steps_text, steps_up
 
 from ..files.text import naming, read_text
 from ..logs import read_log
@@ -25,6 +27,7 @@ from . import history, sets
 from .controller import KEYS, read_controller, report_period, with_added_inputs
 from .encoding import doubting_the_encoding
 from .regions import REGION_KEYS, read_region
+from .schedule import changes, is_schedule
 from .source import Source
 from .table import Table
 
@@ -107,7 +110,6 @@ def _problem(document: dict[str, Any], path: Path, needs_initial: bool) -> Probl
         ("initial", "inputs", "steps", "max_order", "within"),
     )
     regions = {role: _region_tables(top, role) for role in ("unsafe", "safe")}
-    steps, order = _horizon(question)
     if kind != "calibrated":
         model.need("noise", f'{_NOISE_FORMS}. Without a bound, use kind = "calibrated"')
     if needs_initial:
@@ -116,7 +118,8 @@ def _problem(document: dict[str, Any], path: Path, needs_initial: bool) -> Probl
 
     source = Source(logs, path.parent)
     data, files = source.data, []
-    arguments = _arguments(kind, model, data.state_names, steps)
+    steps, order = _horizon(question, data.step_seconds)
+    arguments = _arguments(kind, model, data, steps)
     initial = within = None
     if "initial" in question:
         initial = history.initial(question.entries["initial"], data, source.read_another)
@@ -128,7 +131,7 @@ def _problem(document: dict[str, Any], path: Path, needs_initial: bool) -> Probl
             question.entries["within"], "[reach] within", data.state_dim, "state"
         )
     controller, signals = (None, ()) if law is None else read_controller(law, data, initial)
-    inputs = _inputs(with_added_inputs(question, law, data), data.input_dim, steps)
+    inputs = _inputs(with_added_inputs(question, law, data), data, steps)
     with question.blamed():
         first = initial if isinstance(initial, dd.Zonotope) else dd.Zonotope(data.x[0])
         require_room(first, inputs, order or math.inf)
@@ -136,7 +139,9 @@ def _problem(document: dict[str, Any], path: Path, needs_initial: bool) -> Probl
     for role, tables in regions.items():
         for index, table in enumerate(tables, 1):
             label = f"{role} set {index}" if len(tables) > 1 else f"{role} set"
-            region, named = read_region(table, data.state_names, path.parent, label, signals, steps)
+            region, named = read_region(
+                table, data.state_names, path.parent, label, signals, steps, data.step_seconds
+            )
             found[role].append(region)
             files += named
     return Problem(
@@ -157,10 +162,10 @@ def _problem(document: dict[str, Any], path: Path, needs_initial: bool) -> Probl
     )
 
 
-def _arguments(kind: str, model: Table, names: tuple[str, ...], steps: float) -> dict[str, Any]:
+def _arguments(kind: str, model: Table, data: dd.Trajectories, steps: float) -> dict[str, Any]:
     """Return the arguments of the fit."""
     arguments = {key: value for key, value in model.entries.items() if key != "kind"}
-    n = len(names)
+    names, n = data.state_names, data.state_dim
     if kind == "calibrated":
         if steps == math.inf:
             raise dd.DDReachError(
@@ -168,9 +173,12 @@ def _arguments(kind: str, model: Table, names: tuple[str, ...], steps: float) ->
                 "that number in [reach], or use a kind of model with a noise bound."
             )
         with model.blamed():
-            horizon = as_count(arguments.setdefault("steps", max(steps, 1)), "steps", 1)
+            stated = arguments.setdefault("steps", max(steps, 1))
+            horizon = as_count(steps_up(stated, data.step_seconds, "steps"), "steps", 1)
         if horizon < steps:
-            raise model.wrong("steps", f"at least the {steps} steps of [reach]")
+            raise model.wrong(
+                "steps", f"at least the {steps_text(steps, data.step_seconds)} of [reach]"
+            )
     elif not isinstance(arguments["noise"], str):
         arguments["noise"] = sets.noise(arguments["noise"], "[model] noise", n)
     elif arguments["noise"] != "estimate":
@@ -211,19 +219,21 @@ def _region_tables(top: Table, role: str) -> list[Table]:
     ]
 
 
-def _horizon(question: Table) -> tuple[int | float, float | None]:
-    steps = question.need("steps", "the number of steps, or inf")
+def _horizon(question: Table, step_seconds: float | None) -> tuple[int | float, float | None]:
+    steps = question.need("steps", 'the number of steps, a time such as "90s", or inf')
     order = question.entries.get(
         "max_order", inspect.signature(dd.reach).parameters["max_order"].default
     )
     with question.blamed():
-        if steps != math.inf:
+        if (steps := steps_up(steps, step_seconds, "steps")) != math.inf:
             require_at_most(as_count(steps, "steps"), MAX_STEPS, "`steps`", "Use fewer.")
         return steps, None if order == math.inf else as_number(order, "max_order", 1)
 
 
-def _inputs(question: Table, size: int, horizon: float) -> tuple[dd.Zonotope | None, ...]:
-    steps = 1 if horizon == math.inf else int(horizon)
+def _inputs(
+    question: Table, data: dd.Trajectories, horizon: float
+) -> tuple[dd.Zonotope | None, ...]:
+    size, steps = data.input_dim, 1 if horizon == math.inf else int(horizon)
     if not size:
         if question.entries.get("inputs", []) != []:
             raise question.wrong("inputs", "left out, since [data] names no `inputs`")
@@ -232,10 +242,13 @@ def _inputs(question: Table, size: int, horizon: float) -> tuple[dd.Zonotope | N
     by_step = isinstance(value, list) and (
         any(isinstance(item, list | dict) for item in value) or (size == 1 and len(value) > 1)
     )
-    if not by_step:
+    if not (by_step or is_schedule(value)):
         return inputs_by_step(sets.zonotope(value, "[reach] inputs", size, "input"), steps, size)
     if horizon == math.inf:
         raise question.wrong("inputs", "one set for all time, such as { lower, upper }")
+    if not by_step:
+        planned = changes(question, "inputs", size, "input", data.step_seconds)
+        return tuple(accumulate(map(planned.get, range(steps)), lambda held, new: new or held))
     # Two numbers for one input look like a range, whatever the number of steps.
     if len(value) != steps or (len(value) == 2 and not isinstance(value[0], list | dict)):
         raise question.wrong(

@@ -13,7 +13,8 @@ import numpy as np
 import ddreach as dd
 from ddreach.arrays import Array
 from ddreach.limits import require_at_most
-from ddreach.sets import Piece, stages
+from ddreach.sets import Piece, as_step_range, stages
+from ddreach.times import steps_outwards, steps_text
 
 from .sets import SHAPE_KEYS, fixed_region
 from .table import Table
@@ -28,7 +29,13 @@ Reader = Callable[[Table], tuple[dd.Region, list[Path]]]
 
 
 def read_region(
-    table: Table, names: Sequence[str], base: Path, label: str, signals: Sequence[str], steps: float
+    table: Table,
+    names: Sequence[str],
+    base: Path,
+    label: str,
+    signals: Sequence[str],
+    steps: float,
+    step_seconds: float | None,
 ) -> tuple[dd.Region, list[Path]]:
     """Return the region of a question with so many ``steps``, and the files that it names."""
     read = functools.partial(fixed_region, names=names, base=base, label=label, signals=signals)
@@ -36,10 +43,15 @@ def read_region(
         raise dd.DDReachError(f"{table.place} has `{motions[0]}` and `{motions[1]}`. Keep one.")
     if "after" in table and motions not in (["path"], ["shapes"]):
         raise dd.DDReachError(f"{table.place}: `after` goes with a `path` or with `shapes`.")
+    if "steps" in table:
+        with table.blamed():
+            window = steps_outwards(as_step_range(table.entries["steps"]), step_seconds)
+        table = Table(table.entries | {"steps": list(window)}, table.place, REGION_KEYS)
     if not motions:
         region, files = read(table)
         if region.steps is not None and region.steps[1] > steps:
-            raise table.wrong("steps", f"[first, last] within the {steps} steps of [reach]")
+            horizon = steps_text(steps, step_seconds)
+            raise table.wrong("steps", f"[first, last] within the {horizon} of [reach]")
         return region, files
     if "steps" in table and "move_per_step" not in table:
         raise dd.DDReachError(

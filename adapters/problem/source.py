@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import ddreach as dd
-from ddreach.tolerances import SAME_PERIOD
+from ddreach.times import unlike_periods
 
 from ..logs import find_files
 from ..logs.options import Options
@@ -37,10 +37,9 @@ class Source:
         other, _ = self._read(Table(entries, "The other log", entries), base or self._base)
         if (other.state_dim, other.input_dim) != (self.data.state_dim, self.data.input_dim):
             raise dd.DDReachError("This log must have as many states and inputs as that of [data].")
-        periods = self.data.period, other.period
-        if periods[0] and periods[1] and abs(periods[1] / periods[0] - 1) > SAME_PERIOD:
+        if periods := unlike_periods(other, self.data):
             raise dd.DDReachError(
-                f"This log has a period of {periods[1]:.4g}, and that of [data] {periods[0]:.4g}. "
+                f"This log has a period of {periods[0]}, and that of [data] {periods[1]}. "
                 "Set `period` in [data] to put both on one grid."
             )
         return other

@@ -14,7 +14,7 @@ from ..arrays import Mask, as_array, as_count, as_dims
 from ..errors import DDReachError
 from ..expressions import as_indices
 from ..text import plural
-from ..times import Time, as_seconds, is_time, steps_down, steps_up
+from ..times import Time, as_seconds, is_time, steps_outwards
 from .polyhedron import Polyhedron
 from .zonotope import Zonotope
 
@@ -293,12 +293,11 @@ def _relabelled(region: Region, dims: Any, name: str | None) -> Region:
 
 
 def _in_steps(region: Region, step_seconds: float | None) -> Region:
-    """Return a region with steps for its times. A longer window asks more, safe or unsafe."""
+    """Return a region with steps for its times."""
     if region.steps is None or not any(map(is_time, region.steps)):
         return region
-    first, last = region.steps
     try:
-        steps = steps_down(first, step_seconds, "steps"), steps_up(last, step_seconds, "steps")
+        steps = steps_outwards(region.steps, step_seconds)
         return Region(region.pieces, dims=region.dims, steps=steps, name=region.name)
     except DDReachError as error:
         raise DDReachError(f"{region.name!r}: {error}") from None
