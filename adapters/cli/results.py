@@ -65,8 +65,9 @@ class Results:
 
     def as_json(self, origin: dict[str, Any]) -> str:
         data, sets, report = self.problem.data, self.sets, self.report
+        seconds = sets.step_seconds
         steps = [
-            {"step": step, "lower": lower, "upper": upper}
+            {"step": step, "seconds": seconds and step * seconds, "lower": lower, "upper": upper}
             for step, (lower, upper) in enumerate(zip(*sets.bounds(), strict=True))
         ]
         document: dict[str, Any] = {
@@ -84,6 +85,7 @@ class Results:
             "validation": None if self.validation is None else validation_entry(self.validation),
             "notes": data.notes,
             "warnings": self.all_warnings,
+            "step_seconds": seconds,
             "steps": steps,
         }
         document |= loop_entries(sets)
@@ -99,7 +101,7 @@ def as_json(document: dict[str, Any]) -> str:
 
 
 def validation_entry(result: dd.Validation) -> dict[str, Any]:
-    keys = ("coverage", "widths", "windows", "stretches", "steps", "passed")
+    keys = ("coverage", "widths", "windows", "stretches", "steps", "step_seconds", "passed")
     exits = [left._asdict() for left in result.exits]
     return {key: getattr(result, key) for key in keys} | {"exits": exits}
 

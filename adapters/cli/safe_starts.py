@@ -16,6 +16,7 @@ import ddreach as dd
 from ddreach.safety import described
 from ddreach.sets import MovingRegion, Piece
 from ddreach.text import aligned, bulleted, indented, plural, printable, rounded, wrapped
+from ddreach.times import steps_text
 
 from ..files import export_sets
 from ..output import require_writable, write_files
@@ -110,9 +111,9 @@ def _opposite(pieces: Sequence[Piece], region: dd.Region, file: Path) -> dd.Poly
 
 
 def _horizon(problem: Problem) -> str:
-    return (
-        "for all time" if problem.steps == np.inf else f"for {plural(int(problem.steps), 'step')}"
-    )
+    if problem.steps == np.inf:
+        return "for all time"
+    return f"for {steps_text(problem.steps, problem.data.step_seconds)}"
 
 
 def _holds_initial(problem: Problem, starts: dd.SafeSet) -> bool | None:
@@ -147,7 +148,8 @@ def _summary(
             "Its extent (not every combination is in it; --export and --json give the rows):",
             indented(aligned(table)),
         ]
-    kept = (f"Stay inside {described(region, problem.signal_names)}" for region in limits)
+    seconds = problem.data.step_seconds
+    kept = (f"Stay inside {described(region, problem.signal_names, seconds)}" for region in limits)
     lines += ["Limits:", bulleted(kept), "Assumptions:", bulleted(starts.assumptions)]
     parts = [
         bulleted(problem.data.notes),
@@ -168,6 +170,7 @@ def _as_json(
         "assumptions": starts.assumptions,
         "states": starts.names,
         "steps": None if problem.steps == np.inf else problem.steps,
+        "step_seconds": problem.data.step_seconds,
         "A": starts.A.tolist(),
         "b": starts.b.tolist(),
         "holds_initial": _holds_initial(problem, starts),

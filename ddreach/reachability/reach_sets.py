@@ -14,6 +14,7 @@ from ..history import History
 from ..models import Dynamics, Model
 from ..sets import Basis, Enclosure, Zonotope, weakest
 from ..text import Printed, aligned, outwards, printable, wrapped
+from ..times import step_text
 from ..trajectories import as_names
 from .controller import Controller
 from .feedback import Feedback
@@ -289,12 +290,13 @@ def bounds_table(sets: ReachSets, rows: int = 12, also: int | None = None) -> st
     steps = {round(step) for step in np.linspace(0, len(sets) - 1, min(len(sets), rows - 1))}
     steps = steps | {also} if also is not None and also < len(sets) else steps
     numbers = step_numbers(sets)
+    labels = {step: step_text(numbers[step], sets.step_seconds) for step in steps}
     table = [["step", *(printable(name) for name in sets.signal_names)]]
     for step in sorted(steps):
-        table.append([str(numbers[step]), *map(_interval, *(sets.signals or sets)[step].bounds())])
+        table.append([labels[step], *map(_interval, *(sets.signals or sets)[step].bounds())])
     if sum(len(max(column, key=len)) + 2 for column in zip(*table, strict=True)) > 110:
         # Too many states for a line: give each its own, and keep the steps that matter most.
-        kept = {"step", *(str(numbers[k]) for k in steps if k in (0, also, len(sets) - 1))}
+        kept = {"step", *(labels[k] for k in steps if k in (0, also, len(sets) - 1))}
         table = [list(line) for line in zip(*(r for r in table if r[0] in kept), strict=True)]
     return aligned(table)
 

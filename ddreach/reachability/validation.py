@@ -14,8 +14,8 @@ from ..models import Dynamics, Model, as_dynamics, held_out
 from ..progress import counted, display
 from ..provenance import shift_doubts
 from ..sets import Zonotope
-from ..text import listed, plural
-from ..times import Time, steps_up
+from ..text import listed
+from ..times import Time, steps_text, steps_up
 from ..trajectories import Trajectories, as_trajectories
 from .reach import reach
 
@@ -58,7 +58,7 @@ class Validation(KeepsFrozen):
     its sets, each sample once, and ``examples`` holds a few windows to draw.
 
     A model has ``passed`` if no window left its sets. A calibrated one may also miss as many as
-    its coverage and chance explain.
+    its coverage and chance explain. ``step_seconds`` is the time of a step, if that is known.
     """
 
     coverage: float
@@ -69,13 +69,15 @@ class Validation(KeepsFrozen):
     exits: tuple[Exit, ...] = ()
     examples: tuple[Window, ...] = ()
     stretches: int | None = None
+    step_seconds: float | None = None
 
     def __repr__(self) -> str:
         count = self.windows if self.stretches is None else self.stretches
         return (
             f"{np.floor(self.coverage * 1000) / 10:g}% of the windows in {count:,} independent "
-            f"{'stretch' if count == 1 else 'stretches'} of {plural(self.steps, 'step')} stayed "
-            f"inside sets of mean width {listed(self.widths)}"
+            f"{'stretch' if count == 1 else 'stretches'} of "
+            f"{steps_text(self.steps, self.step_seconds)} stayed inside sets of mean width "
+            f"{listed(self.widths)}"
         )
 
 
@@ -190,6 +192,7 @@ def _summary(
         tuple(exits[sample] for sample in sorted(exits)),
         tuple(examples),
         int(held_out.independent_stretches(starts, steps) + 1e-9),
+        model.step_seconds or data.step_seconds,
     )
 
 

@@ -102,6 +102,7 @@ def check(
         proof=sets.proof,
         no_proof=sets.no_proof,
         meaning=sets.trace.model.meaning if sets.trace.model else None,
+        step_seconds=sets.step_seconds,
     )
 
 

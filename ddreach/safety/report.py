@@ -11,6 +11,7 @@ from ..arrays import Array, KeepsFrozen
 from ..reachability import Induction
 from ..sets import Basis, Region
 from ..text import Printed, aligned, bulleted, indented, listed, printable, rounded, wrapped
+from ..times import step_text
 from .certificate import Certificate
 from .counterexample import Counterexample
 from .wording import described, is_endless
@@ -37,6 +38,7 @@ class Report(Printed, KeepsFrozen):
     ``width_shares`` splits the width at ``step`` by cause, and ``advice`` says what would help.
     ``warnings`` say why the verdict may not be one to act on. Steps count as the indices of the
     sets do; for a slice, ``original_steps`` has the number of each before slicing.
+    ``step_seconds`` is the time of a step, if that is known.
 
     For all time, ``proof`` is that of the sets, or ``no_proof`` says why they have none; ``step``
     is then one beyond the last set, unless an earlier one fails.
@@ -61,6 +63,7 @@ class Report(Printed, KeepsFrozen):
     proof: Induction | None = None
     no_proof: str | None = None
     meaning: str | None = None
+    step_seconds: float | None = None
 
     def __bool__(self) -> bool:
         raise TypeError('A report has no truth value. Test `report.verdict == "safe"`.')
@@ -75,7 +78,7 @@ class Report(Printed, KeepsFrozen):
             wrapped(self._finding() + estimate, "  "),
         ]
         checked = [
-            f"{verb} {described(region, self.signal_names or self.state_names)}"
+            f"{verb} {described(region, self.signal_names or self.state_names, self.step_seconds)}"
             for verb, regions in (("Stay out of", self.unsafe), ("Stay inside", self.safe))
             for region in regions[:_SHOWN]
         ]
@@ -99,7 +102,8 @@ class Report(Printed, KeepsFrozen):
             margin = rounded(self.margins.min(), 4, up=False)
             endless = any(is_endless(region) for region in self.unsafe + self.safe)
             when = "for all time" if self.proof is not None and endless else "at every step checked"
-            clear = f"{when}, with a margin of at least {margin} (step {step})"
+            clear = f"{when}, with a margin of at least {margin}"
+            clear += f", least at step {step}" if self.step_seconds else f" (step {step})"
             if self.verdict != "safe":
                 return f"The sets are clear {clear}, but cannot be relied on: see the warnings."
             return f"{'The tube is clear' if self.meaning else 'Proved'} {clear}."
@@ -125,19 +129,21 @@ class Report(Printed, KeepsFrozen):
         if self.meaning:
             return (
                 f"{first} The best prediction itself goes from {listed(run.states[0])} to "
-                f"{listed(run.states[-1])} at step {run.step}{signals}, which violates "
-                f"{run.name!r}."
+                f"{listed(run.states[-1])} at step {self._named(run.step)}{signals}, which "
+                f"violates {run.name!r}."
             )
         return (
             f"{first} A model that meets the assumptions goes from {listed(run.states[0])} to "
-            f"{listed(run.states[-1])} at step {run.step}{signals}, which violates {run.name!r}. "
-            "The data cannot rule this run out. That does not prove that the real machine does it."
+            f"{listed(run.states[-1])} at step {self._named(run.step)}{signals}, which violates "
+            f"{run.name!r}. The data cannot rule this run out. That does not prove that the real "
+            "machine does it."
         )
 
-    def _named(self, step: int | None) -> str:
-        if step is None or self.original_steps is None:
-            return str(step)
-        return f"{self.original_steps[step]} [index {step} of this slice]"
+    def _named(self, step: int) -> str:
+        if self.original_steps is None:
+            return step_text(step, self.step_seconds)
+        original = step_text(self.original_steps[step], self.step_seconds)
+        return f"{original} [index {step} of this slice]"
 
     def _shares(self) -> str:
         assert self.width_shares is not None

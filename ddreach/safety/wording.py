@@ -9,11 +9,12 @@ import numpy as np
 from ..arrays import Array
 from ..sets import MovingRegion, Piece, Polyhedron, Region, all_pieces
 from ..text import listed, plural
+from ..times import step_text
 
 _MAX_TERMS = 12
 
 
-def described(region: Region, state_names: Sequence[str]) -> str:
+def described(region: Region, state_names: Sequence[str], step_seconds: float | None = None) -> str:
     names = [state_names[i] for i in region.dims or range(all_pieces(region)[0].dim)]
     if isinstance(region, MovingRegion):
         shape = f"a moving region of {plural(sum(s is not None for s in region.shapes), 'shape')}"
@@ -22,10 +23,16 @@ def described(region: Region, state_names: Sequence[str]) -> str:
     else:
         shape = _shape(region.pieces[0], names)
     on = f" on ({', '.join(names)})" if shape.startswith("a ") and len(names) <= _MAX_TERMS else ""
-    during = "" if region.steps is None else ", at steps {} to {}".format(*region.steps)
-    if region.steps is not None and is_endless(region):
-        during = f", from step {region.steps[0]} on"
-    return f"{region.name!r}: {shape}{on}{during}."
+    return f"{region.name!r}: {shape}{on}{_during(region, step_seconds)}."
+
+
+def _during(region: Region, step_seconds: float | None) -> str:
+    if region.steps is None:
+        return ""
+    first = step_text(region.steps[0], step_seconds)
+    if is_endless(region):
+        return f", from step {first} on"
+    return f", at steps {first} to {step_text(int(region.steps[1]), step_seconds)}"
 
 
 def is_endless(region: Region) -> bool:

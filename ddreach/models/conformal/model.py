@@ -15,6 +15,7 @@ from ...identification import Candidates
 from ...limits import blocks
 from ...sets import Zonotope
 from ...text import bulleted, plural
+from ...times import steps_text
 from ...trajectories import Trajectories
 from .. import held_out
 from ..dynamics import Dynamics
@@ -114,8 +115,8 @@ class CalibratedModel(Dynamics):
             if steps == np.inf:
                 way = "fit a model with a noise bound for all time"
             raise DDReachError(
-                f"This model is calibrated for {plural(self.steps, 'step')}, and says nothing "
-                f"about later ones. Use no more, or {way}."
+                f"This model is calibrated for {steps_text(self.steps, self.step_seconds)}, and "
+                f"says nothing about later ones. Use no more, or {way}."
             )
 
     def require_feedback(self) -> None:

@@ -27,8 +27,8 @@ from ...reachability import (
     loop_warnings,
 )
 from ...sets import Polyhedron, Zonotope, as_regions, weakest
-from ...text import outwards, plural, printable
-from ...times import Time, steps_up
+from ...text import outwards, printable
+from ...times import Time, steps_text, steps_up
 from ...tolerances import rounding
 from ...trajectories import Trajectories, as_names
 from ..specification import Requirement, as_requirements
@@ -102,7 +102,7 @@ def safe_starts(
     except NothingSafe as nothing:
         rows = _nothing(n)
         warnings.append(str(nothing))
-    horizon = "for all time" if endless else f"for {plural(int(steps), 'step')}"
+    horizon = "for all time" if endless else f"for {steps_text(steps, model.step_seconds)}"
     sentences = assumptions(loop, given, f"To be safe {horizon}, the state starts in this set")
     return _safe_set(preimage, rows, requirements, names, sentences, warnings)
 

@@ -115,3 +115,14 @@ def test_slips_are_refused_with_their_place(ask, old, new, message):
     result = ask((old, new))
     assert result.status == 2
     assert message in result.err
+
+
+def test_reports_give_times_beside_steps(ask):
+    late = ('"2s"', '"2.2s"')
+    words = ask(late).words
+    for said in ("8 (4 s) [7.9", "Step 5 (2.5 s) is the first", "at steps 0 (0 s) to 5 (2.5 s)"):
+        assert said in words
+    report = ask(late, command=["verify", "--json"]).json
+    assert (report["step_seconds"], report["steps"][5]["seconds"]) == (0.5, 2.5)
+    assert "Safe starts for 8 steps (4 s)" in ask(command=["safe-starts"]).words
+    assert "of 8 steps (4 s) stayed" in ask(command=["validate"]).words
