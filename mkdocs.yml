@@ -74,6 +74,7 @@ nav:
           - reference/api/errors.md
           - reference/api/adapters.md
       - reference/logs.md
+      - reference/times.md
       - reference/exports.md
       - reference/model-file.md
       - reference/limits.md
