@@ -1,4 +1,6 @@
-"""Text that users write: names and conditions. It is parsed, and never run as code."""
+"""Text that users write: names, conditions and formulas. It is parsed, and never run as code."""
 
 from .conditions import parse_condition
+from .formulas import parse_formula
+from .logic import Atom, Junction, Node, Temporal, Window, has_rates, horizon, is_instant, spans
 from .names import as_indices, by_name, find_name, labels_of, misplaced, require_order
