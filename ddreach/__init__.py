@@ -30,7 +30,16 @@ from .reachability import (
     reach,
     validate,
 )
-from .safety import Certificate, Counterexample, Report, SafeSet, check, safe_inputs, safe_starts
+from .safety import (
+    Certificate,
+    Counterexample,
+    Finding,
+    Report,
+    SafeSet,
+    check,
+    safe_inputs,
+    safe_starts,
+)
 from .sets import Enclosure, IntervalMatrix, MatrixZonotope, Polyhedron, Region, Zonotope
 from .trajectories import Trajectories
 
@@ -42,6 +51,7 @@ __all__ = [
     "Counterexample",
     "DDReachError",
     "Enclosure",
+    "Finding",
     "InconsistentDataError",
     "Induction",
     "IntervalMatrix",

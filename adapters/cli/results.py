@@ -127,7 +127,8 @@ def _evidence(report: dd.Report) -> dict[str, Any]:
         "advice": report.advice,
         "pieces": [_set(piece) for piece in pieces.values()],
         "certificates": [
-            vars(proof) | {"piece": index[id(proof.piece)]} for proof in report.certificates
+            vars(proof) | {"piece": index[id(proof.piece)], "pair": proof.pair and _set(proof.pair)}
+            for proof in report.certificates
         ],
     }
 

@@ -30,6 +30,7 @@ class Dynamics(Model):
     memory = 0  # the past transitions that a step depends on
     coverage = 1.0  # the share of runs that its sets are meant to hold
     meaning: str | None = None  # of that share, if it is below 1
+    confidence: float | None = None  # with which that share is guaranteed, if it is
     is_linear = False
     noise: Zonotope | None = None
     measurement_noise: Zonotope | None = None

@@ -39,6 +39,7 @@ class Trace:
     feedback: Feedback | None = None
     added: tuple[Zonotope, ...] = ()
     responses: tuple[Response, ...] = ()
+    loop_states: tuple[Zonotope, ...] = ()  # with enclosures: the states, then the memory
     history: History | None = None
     widths: tuple[dict[str, Array], ...] = ()
     refutation: str | None = None  # why they forbid "safe"; it stays with every slice
@@ -54,6 +55,7 @@ class Trace:
             leaves_data_at=left if left is not None and left <= last else None,
             added=self.added[: last + 1],
             responses=self.responses[: last + 1],
+            loop_states=self.loop_states[: last + 1],
             widths=self.widths[: last + 1],
             scenarios=self.scenarios and self.scenarios.until(last),
         )

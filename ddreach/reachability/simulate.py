@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -90,12 +91,22 @@ class Simulator:
         signals = np.hstack([known[:, :n], done])[:, : self._size]
         return Run(simulation, signals, done[:-1, :m], noise[:-1], known, slopes)
 
-    def derivatives(self, run: Run) -> tuple[Array, list[Array]]:
-        """Return those of the last signals by the factors, and by each state but the first."""
+    def derivatives(
+        self, run: Run, weights: Mapping[int, Array] | None = None
+    ) -> tuple[Array, list[Array]]:
+        """Return those of the last signals by the factors, and by each state but the first.
+
+        With ``weights``, they are those of the sum of ``weights[k] @ signals[k]``.
+        """
         n, m, size = self._model.state_dim, self._model.input_dim, self._first.dim
-        last, before = run.slopes[-1], run.simulation.work
-        by_q = np.vstack([np.eye(n, last.shape[1]), last])[: self._size]
-        by_outside = [np.hstack([by_q[:, size:], np.zeros((self._size, n))])]
+        weights, before = weights or {len(run.inputs): np.eye(self._size)}, run.simulation.work
+
+        def direct(step: int) -> Array:
+            slope = run.slopes[step]
+            return weights[step] @ np.vstack([np.eye(n, slope.shape[1]), slope])[: self._size]
+
+        by_q = direct(len(run.inputs))
+        by_outside = [np.hstack([by_q[:, size:], np.zeros((len(by_q), n))])]
         for step in reversed(range(len(run.inputs))):
             by_next, by_memory, slope = by_q[:, :n], by_q[:, n:size], run.slopes[step]
             by_states, by_inputs = run.simulation.pull_back(step, by_next)
@@ -103,6 +114,8 @@ class Simulator:
             if size > n:
                 by_q += by_memory @ slope[m + self._measured :]
             by_q[:, :n] += by_states
+            if step in weights:
+                by_q += direct(step)
             by_outside.append(np.concatenate([by_q[:, size:], by_next], axis=1))
         self.work += run.simulation.work - before
         by_outside.reverse()

@@ -15,14 +15,14 @@ from ..arrays import Array, lengths, positive
 from ..reachability import ReachSets, step_numbers
 from ..sets import Piece, Polyhedron, Zonotope, separation, unchecked
 from ..text import plural
-from .specification import Requirement, Stay
+from .specification import OnRegion, Stay
 
 # Each new plane holds for at least this share of a step. A sweep that needs more planes than so
 # many all but touches the piece.
 _AHEAD, _MAX_PLANES = 1e-3, 100
 
 
-def jump_warnings(sets: ReachSets, requirements: Sequence[Requirement]) -> list[str]:
+def jump_warnings(sets: ReachSets, requirements: Sequence[OnRegion]) -> list[str]:
     """Name the first region that the states may cross between two steps. Inputs do jump."""
     numbers = step_numbers(sets)
     on_states = [each for each in requirements if not each.on_signals]
@@ -43,14 +43,14 @@ def jump_warnings(sets: ReachSets, requirements: Sequence[Requirement]) -> list[
     return []
 
 
-def _first_jump(sets: Sequence[Zonotope], requirement: Requirement, steps: list[int]) -> int | None:
+def _first_jump(sets: Sequence[Zonotope], requirement: OnRegion, steps: list[int]) -> int | None:
     if isinstance(requirement, Stay):
         return _first_exit(sets, requirement, steps)
     found = (_first_crossing(sets, requirement, piece, steps) for piece in requirement.region)
     return min((k for k in found if k is not None), default=None)
 
 
-def _passes(sets: ReachSets, before: Requirement, after: Requirement) -> bool:
+def _passes(sets: ReachSets, before: OnRegion, after: OnRegion) -> bool:
     """Tell whether the sets cross a moving region between two of its shapes, as seen from it.
 
     Both shapes must be crossed, since the sets may well follow one that shrinks away from them.
@@ -58,7 +58,7 @@ def _passes(sets: ReachSets, before: Requirement, after: Requirement) -> bool:
     return _crosses(sets, before, after) and _crosses(sets, after, before)
 
 
-def _crosses(sets: ReachSets, own: Requirement, other: Requirement) -> bool:
+def _crosses(sets: ReachSets, own: OnRegion, other: OnRegion) -> bool:
     """Hold the shape ``own`` still, by taking its travel off the set of the ``other`` step."""
 
     def seen(start: Sequence[Piece], end: Sequence[Piece]) -> list[Zonotope]:
@@ -91,7 +91,7 @@ def _position(pieces: Sequence[Piece]) -> Array:
 
 
 def _first_crossing(
-    sets: Sequence[Zonotope], avoid: Requirement, piece: Piece, steps: list[int]
+    sets: Sequence[Zonotope], avoid: OnRegion, piece: Piece, steps: list[int]
 ) -> int | None:
     """Return the first step at which the hull of its set and the next meets the piece.
 
@@ -127,7 +127,7 @@ def _both(one: Zonotope, other: Zonotope) -> Zonotope:
     return unchecked((one.center + other.center) / 2, generators)
 
 
-def _separating(avoid: Requirement, zonotope: Zonotope, piece: Piece) -> tuple[Array, float] | None:
+def _separating(avoid: OnRegion, zonotope: Zonotope, piece: Piece) -> tuple[Array, float] | None:
     """Return d and e such that d·x > e on the zonotope, and d·x ≤ e on the piece."""
     if (found := avoid.apart(0, zonotope, piece)) is None or found.vector is None:
         return None
@@ -145,7 +145,7 @@ def _first_exit(sets: Sequence[Zonotope], stay: Stay, steps: list[int]) -> int |
     return None
 
 
-def horizon_warnings(sets: ReachSets, requirements: Sequence[Requirement]) -> list[str]:
+def horizon_warnings(sets: ReachSets, requirements: Sequence[OnRegion]) -> list[str]:
     """Name the first requirement with a margin that would not last half as many steps again.
 
     One with ``steps`` of its own is taken as meant.
@@ -171,15 +171,15 @@ def horizon_warnings(sets: ReachSets, requirements: Sequence[Requirement]) -> li
             return [
                 f"The horizon may be too short: the margin to {each.name!r} is still falling at "
                 f"the last step, and at that pace is gone in {plural(math.ceil(left), 'more step')}"
-                ". Check more steps, or give the region `steps` if later ones do not matter."
+                ". Check more steps, or give it `steps` or bounds if later ones do not matter."
             ]
     return []
 
 
-def _margins(requirement: Requirement, zonotope: Zonotope) -> Array:
+def _margins(requirement: OnRegion, zonotope: Zonotope) -> Array:
     """Return one for each unsafe piece or each wall, lest a near one hide one that approaches."""
     if isinstance(requirement, Stay) and len(requirement.pieces) == 1:
         own, (walls,) = zonotope.project(requirement.dims), requirement.pieces
         return separation.row_gaps(own.center, own.generators, -walls.A, -walls.b)
     found = [each.margin for each in requirement.decide(0, zonotope).certificates]
-    return np.array([min([np.inf, *found])] if isinstance(requirement, Stay) else found)
+    return np.array([min([np.inf, *found])] if isinstance(requirement, Stay) else found or [0.0])

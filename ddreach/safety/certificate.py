@@ -23,6 +23,9 @@ class Certificate(KeepsFrozen):
 
     Where ``dims`` go beyond the states, the set is that step's in ``sets.signals``.
     ``margin`` is a lower bound on the Euclidean distance, in the units of the states.
+
+    For a formula, the piece is where some of its linear conditions all fail. If one is on a rate,
+    the set is ``pair``, which holds the signals of the step followed by those of the next.
     """
 
     step: int
@@ -32,6 +35,7 @@ class Certificate(KeepsFrozen):
     dims: tuple[int, ...] | None
     vector: Array | None
     margin: float
+    pair: Zonotope | None = None
 
     def __post_init__(self) -> None:
         if self.vector is not None:
@@ -39,6 +43,8 @@ class Certificate(KeepsFrozen):
 
     def holds(self, zonotope: Zonotope) -> bool:
         """Check the inequality again for ``zonotope``, the set of its step, in exact fractions."""
+        if self.pair is not None:
+            zonotope = self.pair
         if self.dims is not None:
             zonotope = zonotope.project(self.dims)
         center, generators, piece = exact(zonotope.center), exact(zonotope.generators), self.piece

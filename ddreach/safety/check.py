@@ -1,9 +1,9 @@
-"""From reach sets and regions to a report."""
+"""From reach sets and requirements to a report."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,13 +15,11 @@ from ..reachability import ReachSets, as_reach_sets
 from ..sets import Region, Zonotope, weakest
 from . import causes
 from .blind_spots import horizon_warnings, jump_warnings
-from .falsification import Target
-from .falsification import search as search_counterexample
+from .certificate import Certificate
 from .report import Report
-from .specification import Avoid, Requirement, Stay, as_requirements
-
-# A counterexample is simulated step by step, so none is sought later than this.
-_LATEST_TARGET = 20_000
+from .specification import Avoid, OnRegion, Requirement, Stay, as_requirements
+from .standing import Standing, estimate, falsify
+from .temporal import as_formulas
 
 
 def check(
@@ -30,6 +28,7 @@ def check(
     safe: Any = None,
     *,
     search: bool = True,
+    require: str | Sequence[str] | Mapping[str, str] | None = None,
 ) -> Report:
     """Prove that all ``sets`` are apart from every ``unsafe`` set and inside every ``safe`` one.
 
@@ -37,6 +36,10 @@ def check(
     states or some steps), or a set of another library that has a converter. Touching is not safe.
     Where the proof fails for a linear model, a counterexample is sought, unless ``search`` is
     false. For a calibrated model that is a start and a plan whose best prediction is not safe.
+
+    ``require`` is a formula of signal temporal logic, a list, or a dict from names to formulas, as
+    in ``always[100s:200s](abs(T - 50) <= 1)``. A bound without a unit counts steps. On a calibrated
+    model, a formula is also met if its scenarios meet it with room to spare.
 
     A calibrated model that failed its test on the last quarter of its log is never safe.
 
@@ -48,40 +51,27 @@ def check(
     'safe'
     >>> check(sets, unsafe=dd.Polyhedron([[-1]], [-1.6])).counterexample.states.ravel()
     array([0.  , 1.  , 1.5 , 1.75])
+    >>> check(sets, require="always(x1 > 1 implies diff(x1) < 0.6)").verdict
+    'safe'
     """
     sets, search = as_reach_sets(sets), as_flag(search, "search")
-    requirements = _requirements(unsafe, safe, sets)
-    certificates, targets = [], []
-    margins = np.full(len(sets), np.inf)
-    unproved: dict[int, list[str]] = {}
-    for index in counted(len(sets), "Checking"):
-        repeats = sets.proof is not None and index >= sets.proof.repeats_from
-        period = sets.proof.period if sets.proof is not None and repeats else None
-        reached = (sets.signals or sets)[index]
-        for requirement in requirements:
-            if (step := requirement.first_step(index, period)) is None:
-                continue
-            outcome = requirement.decide(index, reached if requirement.on_signals else sets[index])
-            certificates += outcome.certificates
-            proved = [certificate.margin for certificate in outcome.certificates]
-            margins[index] = 0.0 if outcome.targets else min([margins[index], *proved])
-            if outcome.targets:
-                unproved.setdefault(index, []).append(requirement.name)
-            if step <= max(_LATEST_TARGET, index):
-                targets += [Target(step, requirement, piece, reached) for piece in outcome.targets]
-    if sets.no_proof is not None and (
-        beyond := [each.name for each in requirements if each.last >= len(sets)]
-    ):
-        unproved[len(sets)] = beyond
+    regions, formulas = _regions(unsafe, safe, sets), as_formulas(require, sets)
+    if not regions and not formulas:
+        raise DDReachError(
+            "There is nothing to check. Give an `unsafe` or a `safe` set, or `require` a formula."
+        )
+    standings, certificates = _decided(sets, [*regions, *formulas])
+    estimate(sets, standings)
+    run = falsify(sets, standings) if search else None
 
-    first = min(unproved, default=None)
-    run = search_counterexample(sets, targets) if targets and search else None
+    margins = np.full(len(sets) + 1, np.inf)
+    for each in standings:
+        np.minimum.at(margins, list(each.margins), list(each.margins.values()))
+    first = min((each.step for each in standings if each.step is not None), default=None)
     shares = None if first is None else causes.width_shares(sets, min(first, len(sets) - 1))
-    pieces = [piece for each in requirements for piece in each.region]
-    is_safe = not unproved and sets.trace.refutation is None
-    warnings = sets.warnings
-    if is_safe:
-        warnings += (*jump_warnings(sets, requirements), *horizon_warnings(sets, requirements))
+    pieces = [piece for each in regions for piece in each.region]
+    is_safe = first is None and sets.trace.refutation is None
+    advice = [each for standing in standings for each in standing.advice()]
     return Report(
         verdict="safe" if is_safe else "counterexample" if run else "inconclusive",
         basis=weakest(sets.basis, *(piece.basis for piece in pieces)),
@@ -89,35 +79,61 @@ def check(
         step=first,
         counterexample=run,
         certificates=tuple(certificates),
-        margins=frozen(margins),
-        unproved=() if first is None else tuple(dict.fromkeys(unproved[first])),
+        margins=frozen(margins[:-1]),
+        unproved=tuple(dict.fromkeys(each.name for each in standings if first in each.unproved)),
         width_shares=shares,
-        advice=() if first is None else causes.advice(sets, first, shares),
-        unsafe=_stated(requirements, Avoid),
-        safe=_stated(requirements, Stay),
+        advice=() if first is None else (*advice, *causes.advice(sets, first, shares)),
+        unsafe=_stated(regions, Avoid),
+        safe=_stated(regions, Stay),
         state_names=sets.state_names,
-        warnings=warnings,
+        warnings=(*sets.warnings, *(_blind_spots(sets, regions, standings) if is_safe else ())),
         original_steps=sets.original_steps,
         signal_names=sets.signal_names,
         proof=sets.proof,
         no_proof=sets.no_proof,
         meaning=sets.trace.model.meaning if sets.trace.model else None,
         step_seconds=sets.step_seconds,
+        findings=tuple(each.finding(sets) for each in standings),
     )
 
 
-def _stated(requirements: list[Requirement], kind: type[Requirement]) -> tuple[Region, ...]:
+def _decided(
+    sets: ReachSets, requirements: list[Requirement]
+) -> tuple[list[Standing], list[Certificate]]:
+    standings: dict[Hashable, Standing] = {}
+    for each in requirements:
+        standings.setdefault(each.stated, Standing(each.name)).parts.append(each)
+    certificates = []
+    for index in counted(len(sets), "Checking"):
+        for each in requirements:
+            if decision := each.at(sets, index):
+                certificates += decision.certificates
+                standings[each.stated].note(index, decision.margin, decision.targets)
+    for each in requirements:
+        if each.is_open_after(sets):
+            standings[each.stated].note(len(sets), None, [])
+    return list(standings.values()), certificates
+
+
+def _blind_spots(sets: ReachSets, regions: list[OnRegion], standings: list[Standing]) -> list[str]:
+    warnings, regions = [], list(regions)
+    for each in standings:
+        if each.formula is not None:
+            warnings += each.formula.warnings(by_scenarios=each.by_scenarios)
+            regions += [] if each.by_scenarios else each.formula.as_regions()
+    return [*warnings, *jump_warnings(sets, regions), *horizon_warnings(sets, regions)]
+
+
+def _stated(requirements: list[OnRegion], kind: type[OnRegion]) -> tuple[Region, ...]:
     return tuple(dict.fromkeys(each.stated for each in requirements if isinstance(each, kind)))
 
 
-def _requirements(unsafe: Any, safe: Any, sets: ReachSets) -> list[Requirement]:
+def _regions(unsafe: Any, safe: Any, sets: ReachSets) -> list[OnRegion]:
     for_all_time = sets.proof is not None or sets.no_proof is not None
     last = math.inf if for_all_time else len(sets) - 1
     requirements = as_requirements(
         unsafe, safe, sets.signal_names, sets.dim, last, sets.step_seconds
     )
-    if not requirements:
-        raise DDReachError("There is nothing to check. Give an `unsafe` or a `safe` set.")
     for each in (each for each in requirements if each.region.steps is not None):
         if sets.original_steps is not None:
             raise DDReachError(

@@ -9,18 +9,20 @@ from ..arrays import Array, KeepsFrozen
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Counterexample(KeepsFrozen):
-    """A run of x⁺ = A x + B u + offset + w that violates the region ``name`` in its last state.
+    """A run of x⁺ = A x + B u + offset + w that violates requirement ``name`` by its last step.
 
     ``A``, ``B`` and ``offset`` fit the data and all stated bounds, so the data cannot rule this run
     out. That does not prove that the real machine does it. Rows are steps; ``states`` has one row
     more than ``inputs`` and ``noise``.
 
     For a calibrated model the run is its best prediction: there are no matrices, and no noise.
+    If it ``is_scenario``, it is a typical one of the scenarios, most of which violate.
 
     Under a controller, ``inputs`` are what it applies. Four more arrays then have a row for each
     state: its ``signals`` (the states, the inputs and the reference), what is ``added`` to its
     command, its ``sensor_noise``, and its ``memory`` (its states, then its pending commands).
     At step 0 that is before a derivative term is primed, or a bumpless integral term is set.
+    A run that was taken from a calibrated model's scenarios has only the ``signals`` of these.
     """
 
     A: Array | None
@@ -34,6 +36,7 @@ class Counterexample(KeepsFrozen):
     added: Array | None = None
     sensor_noise: Array | None = None
     memory: Array | None = None
+    is_scenario: bool = False
 
     @property
     def step(self) -> int:

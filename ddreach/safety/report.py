@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -14,11 +13,11 @@ from ..text import Printed, aligned, bulleted, indented, listed, printable, roun
 from ..times import step_text
 from .certificate import Certificate
 from .counterexample import Counterexample
-from .wording import described, is_endless
-
-Verdict = Literal["safe", "counterexample", "inconclusive"]
+from .finding import Finding, Verdict
+from .wording import ALL_TIME, described, is_endless
 
 _SHOWN = 12
+_NAME = 40  # characters
 _ALWAYS_SHOWN = ("initial set", "inputs", "noise", "model", "prediction error")
 
 
@@ -30,11 +29,13 @@ class Report(Printed, KeepsFrozen):
     Its evidence is the ``certificates``, or the ``counterexample``. ``unsafe`` and ``safe`` are the
     regions that were checked, over ``state_names``, or under a controller over ``signal_names``.
     For a calibrated model, ``meaning`` says in a sentence what its coverage means.
+    ``findings`` has what became of each region and formula on its own.
 
-    ``step`` is the first step that is not proved safe, and ``unproved`` names the regions that fail
+    ``step`` is the first step that is not proved safe, and ``unproved`` names all that fail
     there. It is None if all are, even where sets that cannot be relied on leave the verdict
     inconclusive. ``margins`` has one entry for each step: a lower bound on the distance to danger,
-    0 where the step is not proved, and inf where no region applies. Unless the verdict is safe,
+    0 where the step is not proved, and inf where nothing applies. For a formula it bounds the
+    robustness, at the step that decides. Unless the verdict is safe,
     ``width_shares`` splits the width at ``step`` by cause, and ``advice`` says what would help.
     ``warnings`` say why the verdict may not be one to act on. Steps count as the indices of the
     sets do; for a slice, ``original_steps`` has the number of each before slicing.
@@ -64,6 +65,7 @@ class Report(Printed, KeepsFrozen):
     no_proof: str | None = None
     meaning: str | None = None
     step_seconds: float | None = None
+    findings: tuple[Finding, ...] = ()
 
     def __bool__(self) -> bool:
         raise TypeError('A report has no truth value. Test `report.verdict == "safe"`.')
@@ -75,16 +77,20 @@ class Report(Printed, KeepsFrozen):
         parts = [
             f"Verdict: {self.verdict} ({self.basis})",
             *(wrapped(warning, "  Warning: ") for warning in self.warnings),
-            wrapped(self._finding() + estimate, "  "),
+            wrapped(self._summary() + estimate, "  "),
         ]
         checked = [
             f"{verb} {described(region, self.signal_names or self.state_names, self.step_seconds)}"
             for verb, regions in (("Stay out of", self.unsafe), ("Stay inside", self.safe))
             for region in regions[:_SHOWN]
         ]
-        more = len(self.unsafe) + len(self.safe) - len(checked)
+        formulas = [each for each in self.findings if each.formula is not None]
+        checked += map(_required, formulas[:_SHOWN])
+        more = len(self.unsafe) + len(self.safe) + len(formulas) - len(checked)
         if checked:
             parts += ["Checked:", bulleted(checked + ([f"And {more:,} more."] if more else []))]
+        if len(self.findings) > 1 or any(f.violating_share is not None for f in self.findings):
+            parts += ["Each on its own:", indented(self._table())]
         if self.proof is not None:
             parts += ["Why the sets cover all time:", wrapped(repr(self.proof), "  ")]
         if self.width_shares and self.step:
@@ -96,16 +102,19 @@ class Report(Printed, KeepsFrozen):
             [*parts, "Assumptions:", bulleted(a for a in self.assumptions if a != self.meaning)]
         )
 
-    def _finding(self) -> str:
+    def _summary(self) -> str:
         if self.step is None:
             step = self._named(int(np.argmin(self.margins)))
             margin = rounded(self.margins.min(), 4, up=False)
             endless = any(is_endless(region) for region in self.unsafe + self.safe)
+            endless |= any(each.formula and ALL_TIME in each.reading for each in self.findings)
             when = "for all time" if self.proof is not None and endless else "at every step checked"
             clear = f"{when}, with a margin of at least {margin}"
             clear += f", least at step {step}" if self.step_seconds else f" (step {step})"
             if self.verdict != "safe":
                 return f"The sets are clear {clear}, but cannot be relied on: see the warnings."
+            if any(each.by_scenarios for each in self.findings):
+                return self._by_scenarios()
             return f"{'The tube is clear' if self.meaning else 'Proved'} {clear}."
         fails = "at which the tube is not clear" if self.meaning else "that is not proved safe"
         first = f"Step {self._named(self.step)} is the first {fails}"
@@ -127,8 +136,11 @@ class Report(Printed, KeepsFrozen):
                 f"{run.name!r}."
             )
         if self.meaning:
+            which = "The best prediction itself"
+            if run.is_scenario:
+                which = "Most scenarios fail, though the best prediction does not. A typical one"
             return (
-                f"{first} The best prediction itself goes from {listed(run.states[0])} to "
+                f"{first} {which} goes from {listed(run.states[0])} to "
                 f"{listed(run.states[-1])} at step {self._named(run.step)}{signals}, which "
                 f"violates {run.name!r}."
             )
@@ -138,6 +150,34 @@ class Report(Printed, KeepsFrozen):
             f"{run.name!r}. The data cannot rule this run out. That does not prove that the real "
             "machine does it."
         )
+
+    def _by_scenarios(self) -> str:
+        names = [repr(each.name) for each in self.findings if each.by_scenarios]
+        them = "it" if len(names) == 1 else "all of them together"
+        rest = " The tube is clear of the rest, which is an estimate of its own."
+        return (
+            f"The tube does not prove {', '.join(names[:_SHOWN])}, but every scenario meets "
+            f"{them}, with room for a new run to lie further out. So about as large a share of "
+            f"runs should meet {them} as the tube is sized to hold. That is an estimate, and no "
+            "proof." + (rest if len(names) < len(self.findings) else "")
+        )
+
+    def _table(self) -> str:
+        """Of many, show those that fail."""
+        shown = self.findings
+        if len(shown) > _SHOWN:
+            shown = tuple(sorted(shown, key=lambda each: each.verdict == "safe")[:_SHOWN])
+        table = [["", "verdict", "margin", "scenarios that fail"]]
+        for each in shown:
+            name = each.name if len(each.name) <= _NAME else f"{each.name[: _NAME - 3]}..."
+            verdict, margin, share = str(each.verdict), "-", each.violating_share
+            if verdict == "safe":
+                margin = rounded(each.margin, 4, up=False)
+                if share is not None:
+                    verdict += ", by the scenarios" if each.by_scenarios else ", by the tube"
+            failed = "" if share is None else f"{100 * share:.3g}%"
+            table.append([printable(name), verdict, margin, failed])
+        return aligned(table if table[1][-1] else [row[:-1] for row in table])
 
     def _named(self, step: int) -> str:
         if self.original_steps is None:
@@ -155,3 +195,8 @@ class Report(Printed, KeepsFrozen):
             rows = [("mean", list(range(len(rows))))]
         table = [[name, *(f"{s[at].mean():.0%}" for s in shares.values())] for name, at in rows]
         return aligned([["", *shares], *table])
+
+
+def _required(finding: Finding) -> str:
+    name = "" if finding.name == finding.formula else f" {finding.name!r}:"
+    return f"Require{name} {' '.join(str(finding.formula).split())}. {finding.reading}"

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, positive
+from ..arrays import Array, Mask, positive
+from ..reachability import ReachSets
 from ..sets import (
     Piece,
     Polyhedron,
@@ -35,17 +37,84 @@ _MAX_CELLS = 3000
 _MAX_EXITS = 4
 
 
+# A counterexample is simulated step by step, so none is sought beyond this step and the last set.
+LATEST_TARGET = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """A run up to ``step`` is to bring the entries ``dims`` of its view into the ``piece``.
+
+    That view is its last signals, or with ``weights`` the sum of ``weights[k] @ signals[k]``.
+    """
+
+    step: int
+    requirement: Requirement
+    piece: Piece
+    reached: Zonotope  # the views that the sets allow
+    dims: list[int]
+    weights: Mapping[int, Array] | None = None
+
+    def view(self, signals: Array) -> Array:
+        if self.weights is None:
+            return signals[-1]
+        return np.sum([weight @ signals[k] for k, weight in self.weights.items()], axis=0)
+
+
+class Decision(NamedTuple):
+    """A step is proved exactly if its ``margin`` is not None."""
+
+    margin: float | None
+    certificates: list[Certificate]
+    targets: list[Target]
+
+
+class Requirement(ABC):
+    """A region or a formula, as ``check`` and the search see it.
+
+    The shapes of a moving region are several, with the same ``stated``.
+    """
+
+    name: str
+    stated: Hashable
+
+    @abstractmethod
+    def at(self, sets: ReachSets, index: int) -> Decision | None:
+        """Decide one of the sets. None if it asks nothing of that one."""
+
+    @abstractmethod
+    def is_open_after(self, sets: ReachSets) -> bool:
+        """Tell whether it needs steps that sets for all time did not come to."""
+
+    @abstractmethod
+    def violation(self, signals: Array) -> int | None:
+        """Return the first step by which a run has surely violated it."""
+
+    @abstractmethod
+    def failed_by(self, runs: Array) -> Mask:
+        """Tell which of a stack of runs do not meet it, up to rounding."""
+
+
+def first_violation(signals: Array, requirements: Iterable[Requirement]) -> tuple[int, str] | None:
+    """Return the step and the name of the first that a run violates, as far as it is finite."""
+    signals = signals[np.logical_and.accumulate(np.isfinite(signals).all(axis=1))]
+    found = [(k, each.name) for each in requirements if (k := each.violation(signals)) is not None]
+    return min(found, key=lambda pair: pair[0], default=None)
+
+
 class Outcome(NamedTuple):
     certificates: list[Certificate]
     # Convex sets, on the region's states, that the set may meet although it must not.
     targets: list[Piece]
 
 
-class Requirement(ABC):
+class OnRegion(Requirement):
     """The entries ``dims`` of the signals must meet it from step ``first`` to step ``last``.
 
     Its ``region`` is fixed: the one that was ``stated``, or one shape of that if it moves.
     """
+
+    stated: Region
 
     def __init__(self, region: Region, state_dim: int, stated: Region) -> None:
         self.region, self.stated, self.name = region, stated, str(region.name)
@@ -61,6 +130,33 @@ class Requirement(ABC):
         if period is not None:
             index += period * max(-((index - self.first) // period), 0)
         return index if self.applies(index) else None
+
+    def at(self, sets: ReachSets, index: int) -> Decision | None:
+        repeats = sets.proof is not None and index >= sets.proof.repeats_from
+        period = sets.proof.period if sets.proof is not None and repeats else None
+        if (step := self.first_step(index, period)) is None:
+            return None
+        reached = (sets.signals or sets)[index]
+        certificates, pieces = self.decide(index, reached if self.on_signals else sets[index])
+        margin = None if pieces else min([math.inf, *(each.margin for each in certificates)])
+        pieces = pieces if step <= max(LATEST_TARGET, index) else []
+        targets = [Target(step, self, piece, reached, self.dims) for piece in pieces]
+        return Decision(margin, certificates, targets)
+
+    def is_open_after(self, sets: ReachSets) -> bool:
+        return sets.no_proof is not None and self.last >= len(sets)
+
+    def violation(self, signals: Array) -> int | None:
+        steps = range(len(signals))
+        return next((k for k in steps if self.applies(k) and self.violated_by(signals[k])), None)
+
+    def failed_by(self, runs: Array) -> Mask:
+        points = runs[:, self.first : int(min(self.last, runs.shape[1])) + 1][..., self.dims]
+        failed = np.asarray(~np.isfinite(points).all(axis=2))
+        rows = points[~failed]
+        inside = np.array([piece.contains(rows) for piece in self.region]).any(axis=0)
+        failed[~failed] = inside if isinstance(self, Avoid) else ~inside
+        return np.asarray(failed.any(axis=1))
 
     def decide(self, step: int, zonotope: Zonotope) -> Outcome:
         """The step is proved exactly if the outcome holds no target."""
@@ -83,7 +179,7 @@ class Requirement(ABC):
         return proof and Certificate(step, self.name, "apart", piece, self.region.dims, *proof)
 
 
-class Avoid(Requirement):
+class Avoid(OnRegion):
     def _decide(self, step: int, zonotope: Zonotope) -> Outcome:
         outcome = Outcome([], [])
         for piece in self.region:
@@ -97,7 +193,7 @@ class Avoid(Requirement):
         return any(surely_inside(piece, state[self.dims]) for piece in self.region)
 
 
-class Stay(Requirement):
+class Stay(OnRegion):
     @cached_property
     def pieces(self) -> list[Polyhedron]:
         return [inner_polyhedron(piece) for piece in self.region]
@@ -186,7 +282,7 @@ def as_requirements(
     state_dim: int,
     last: float,
     step_seconds: float | None,
-) -> list[Requirement]:
+) -> list[OnRegion]:
     """The ``signal_names`` begin with those of the states. The question ends at step ``last``."""
     return [
         kind(stage, state_dim, region)

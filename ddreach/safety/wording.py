@@ -13,8 +13,15 @@ from ..times import step_text
 
 _MAX_TERMS = 12
 
+# In the reading of a formula with a window that has no end.
+ALL_TIME = "of all time"
+
 
 def described(region: Region, state_names: Sequence[str], step_seconds: float | None = None) -> str:
+    return f"{region.name!r}: {in_words(region, state_names, step_seconds)}."
+
+
+def in_words(region: Region, state_names: Sequence[str], step_seconds: float | None) -> str:
     names = [state_names[i] for i in region.dims or range(all_pieces(region)[0].dim)]
     if isinstance(region, MovingRegion):
         shape = f"a moving region of {plural(sum(s is not None for s in region.shapes), 'shape')}"
@@ -23,7 +30,7 @@ def described(region: Region, state_names: Sequence[str], step_seconds: float | 
     else:
         shape = _shape(region.pieces[0], names)
     on = f" on ({', '.join(names)})" if shape.startswith("a ") and len(names) <= _MAX_TERMS else ""
-    return f"{region.name!r}: {shape}{on}{_during(region, step_seconds)}."
+    return f"{shape}{on}{_during(region, step_seconds)}"
 
 
 def _during(region: Region, step_seconds: float | None) -> str:
@@ -41,7 +48,8 @@ def is_endless(region: Region) -> bool:
 
 def _shape(piece: Piece, names: Sequence[str]) -> str:
     if not isinstance(piece, Polyhedron):
-        return "a zonotope within {} to {}".format(*map(listed, piece.bounds()))
+        with np.errstate(over="ignore"):
+            return "a zonotope within {} to {}".format(*map(listed, piece.bounds()))
     empty = ", which NO state meets" if piece.A.size <= 1000 and piece.is_empty() else ""
     if not 0 < np.count_nonzero(piece.A) <= _MAX_TERMS or not piece.A.any(axis=1).all():
         return f"a polyhedron of {plural(len(piece.b), 'row')}{empty}"

@@ -50,13 +50,18 @@ def from_polyhedron(center: Array, generators: Array, A: Array, b: Array) -> Sep
     if len(b) < 2 or (found := approach(center, generators, A, b)) is None:
         return None
     multipliers = found.multipliers
+    gap = combined_gap(center, generators, A, b, multipliers)
+    if not 0 < gap < np.inf:
+        return None
+    return Separation(multipliers, float(distance(np.array([gap]), (multipliers @ A)[None])[0]))
+
+
+def combined_gap(center: Array, generators: Array, A: Array, b: Array, multipliers: Array) -> float:
+    """Return a lower bound on λᵀ(A x − b) over the zonotope, for λ ≥ 0."""
     with np.errstate(over="ignore", invalid="ignore"):
         normal = multipliers @ A
         error = multipliers @ _error(center, generators, A, b)
-        gap = normal @ center - multipliers @ b - np.abs(normal @ generators).sum() - error - TINY
-    if not 0 < gap < np.inf:
-        return None
-    return Separation(multipliers, float(distance(np.array([gap]), normal[None])[0]))
+        return normal @ center - multipliers @ b - np.abs(normal @ generators).sum() - error - TINY
 
 
 def from_zonotope(

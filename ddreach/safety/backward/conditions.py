@@ -14,7 +14,7 @@ from ...errors import DDReachError, InconsistentDataError, SetOverflowError
 from ...reachability import Controller, Induction, Loop, Step
 from ...sets import Zonotope, below, rows, separation, unchecked
 from ..inner_polyhedron import inner_polyhedron
-from ..specification import Requirement
+from ..specification import OnRegion
 from .polytope import Rows, between
 
 # The sets from the box of a proof get this many steps to come within the limits.
@@ -45,7 +45,7 @@ def everything(loop: Loop, reached: Step) -> Zonotope:
     return below(below(reached.signals, memory), factors, loop.kept - held)
 
 
-def as_condition(stay: Requirement, steps: float) -> Condition:
+def as_condition(stay: OnRegion, steps: float) -> Condition:
     if len(stay.region) > 1:
         raise DDReachError(
             f"{stay.name!r} is a union of {len(stay.region):,} pieces, and the answer here is one "

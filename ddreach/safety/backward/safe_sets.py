@@ -31,7 +31,7 @@ from ...text import outwards, printable
 from ...times import Time, steps_text, steps_up
 from ...tolerances import rounding
 from ...trajectories import Trajectories, as_names
-from ..specification import Requirement, as_requirements
+from ..specification import OnRegion, as_requirements
 from .conditions import Condition, as_condition
 from .polytope import Polytope, Rows, between, stacked
 from .preimage import Preimage
@@ -171,7 +171,7 @@ def safe_inputs(
     return _safe_set(preimage, rows, requirements, names, sentences, warnings)
 
 
-def _requirements(loop: Loop, safe: Any, steps: float) -> list[Requirement]:
+def _requirements(loop: Loop, safe: Any, steps: float) -> list[OnRegion]:
     if steps < math.inf:
         require_at_most(int(steps), _MAX_STEPS, "steps", "Use fewer, or `math.inf`.")
     requirements = as_requirements(
@@ -280,7 +280,7 @@ def _nothing(dim: int) -> Rows:
 def _safe_set(
     preimage: Preimage,
     rows: Rows,
-    requirements: list[Requirement],
+    requirements: list[OnRegion],
     names: Any,
     sentences: list[str],
     warnings: list[str],

@@ -1,4 +1,4 @@
 """Falsification: the search for a run that violates a requirement."""
 
+from .scenarios import failing, from_scenarios
 from .search import search
-from .targets import Target

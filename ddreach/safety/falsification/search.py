@@ -13,9 +13,9 @@ from ...progress import counted
 from ...reachability import ReachSets, Run
 from ...tolerances import INTERIOR
 from ..counterexample import Counterexample
-from ..specification import Requirement
+from ..specification import Requirement, Target, first_violation
 from .shooting import Shooter, Shot
-from .targets import Target, deepest_point, onto_equalities
+from .targets import deepest_point, onto_equalities
 
 _STARTS = 16
 _ROUNDS = 30
@@ -33,19 +33,19 @@ _STEP_COST = 6_000  # multiplications
 _NO_MATRICES: dict[str, Any] = dict.fromkeys(("A", "B", "offset"))
 
 
-def search(sets: ReachSets, targets: list[Target]) -> Counterexample | None:
+def search(sets: ReachSets, targets: list[Target], *, quick: bool = False) -> Counterexample | None:
     """Alternate between the worst run for a system and the worst system for a run.
 
     The second follows the gradient to a vertex of the consistent systems, so the search is local,
-    and is repeated from several starts.
+    and is repeated from several starts. A ``quick`` one keeps to a few targets and one system.
     """
     if (model := sets.trace.model) is None or (candidates := model.candidates()) is None:
         return None
     searcher = _Searcher(sets, candidates)
     with np.errstate(all="ignore"):
         if model.is_linear:
-            return searcher.find(targets, _SCANNED)
-        if (found := searcher.in_the_middle(targets)) or _is_one_run(sets, candidates):
+            return searcher.find(targets, _SEARCHED if quick else _SCANNED, quick=quick)
+        if (found := searcher.in_the_middle(targets)) or quick or _is_one_run(sets, candidates):
             return found
         return searcher.find(targets, _SCANNED_IF_NONLINEAR)
 
@@ -67,7 +67,9 @@ class _Searcher:
         run = simulator.run(self._candidates.center, last, np.zeros(simulator.factors(last)))
         return self._violation(run, list(dict.fromkeys(target.requirement for target in targets)))
 
-    def find(self, targets: list[Target], count: int) -> Counterexample | None:
+    def find(
+        self, targets: list[Target], count: int, *, quick: bool = False
+    ) -> Counterexample | None:
         """Try ``count`` targets, the first and the deepest, before any other system."""
         if len(targets) > _RANKED:
             spread = np.linspace(count, len(targets) - 1, _RANKED - count).astype(int)
@@ -83,6 +85,8 @@ class _Searcher:
                 if found := self._replay(targets[i], shot):
                     return found
                 tried.append((targets[i], shot))
+        if quick:
+            return None
         # Where a limit hides every derivative, even a known system needs several starts.
         if self._shooter.saturates and (found := self._pushed([target for target, _ in tried])):
             return found
@@ -100,7 +104,7 @@ class _Searcher:
             for target in targets:
                 parameters = self._candidates.center
                 if start and (shot := self._random_shot(target, random)):
-                    parameters = self._candidates.farthest(self._shooter.gradient(shot))
+                    parameters = self._candidates.farthest(self._shooter.gradient(target, shot))
                 for shot in self._improving(target, parameters):
                     if found := self._replay(target, shot):
                         return found
@@ -119,7 +123,7 @@ class _Searcher:
                 return
             yield shot
             here, bar = shot.parameters, shot.miss - INTERIOR
-            vertex = self._candidates.farthest(self._shooter.gradient(shot))
+            vertex = self._candidates.farthest(self._shooter.gradient(target, shot))
             trials = (self._shooter.closest(target, here + s * (vertex - here)) for s in _SHARES)
             shot = next((trial for trial in trials if trial and trial.miss < bar), None)
 
@@ -141,24 +145,17 @@ class _Searcher:
         return self._shooter.closest(target, self._candidates.center, pull)
 
     def _replay(self, target: Target, shot: Shot) -> Counterexample | None:
-        """Accept a simulated run only if it violates the region, and its system fits the log."""
+        """Accept a run only if it violates the requirement, and its system fits the log."""
         if shot.miss > INTERIOR or not np.isfinite(shot.run.signals).all():
             return None
         run = shot.run._replace(signals=onto_equalities(target, shot.run.signals))
-        if target.requirement.violated_by(run.signals[-1]) and self._candidates.fits(
-            shot.parameters
-        ):
-            return self._violation(run, [target.requirement])
-        return None
+        found = self._violation(run, [target.requirement])
+        return found if found and self._candidates.fits(shot.parameters) else None
 
     def _violation(self, run: Run, requirements: Sequence[Requirement]) -> Counterexample | None:
         """Return the run up to its first violation."""
-        for step, signals in enumerate(run.signals):
-            if not np.isfinite(signals).all():
-                break
-            for requirement in requirements:
-                if requirement.applies(step) and requirement.violated_by(signals):
-                    arrays = self._shooter.simulator.arrays(run, step).items()
-                    copies = {key: frozen(each.copy()) for key, each in arrays}
-                    return Counterexample(name=requirement.name, **_NO_MATRICES | copies)
-        return None
+        if (first := first_violation(run.signals, requirements)) is None:
+            return None
+        arrays = self._shooter.simulator.arrays(run, first[0]).items()
+        copies: dict[str, Any] = {key: frozen(each.copy()) for key, each in arrays}
+        return Counterexample(name=first[1], **_NO_MATRICES | copies)

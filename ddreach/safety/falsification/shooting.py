@@ -9,7 +9,8 @@ import numpy as np
 from ...arrays import Array
 from ...reachability import ReachSets, Run, Simulator
 from ...tolerances import HUGE, INTERIOR
-from .targets import Approach, Target, deepest_point
+from ..specification import Target
+from .targets import Approach, deepest_point
 
 # A run that is not affine in its factors is aimed this often, each time along the best so far.
 _ROUNDS = 6
@@ -64,12 +65,11 @@ class Shooter:
                 break
         return best
 
-    def gradient(self, shot: Shot) -> Array:
-        """Return the derivative of ``pull @ last signals`` by the entries of [A B offset]."""
+    def gradient(self, target: Target, shot: Shot) -> Array:
+        """Return the derivative of ``pull @ view`` by the entries of [A B offset]."""
         run, (n, columns) = shot.run, shot.parameters.shape
-        costates = np.reshape(
-            [shot.pull @ by for by in self.simulator.derivatives(run)[1]], (-1, n)
-        )
+        by_states = self.simulator.derivatives(run, target.weights)[1]
+        costates = np.reshape([shot.pull @ by for by in by_states], (-1, n))
         features = np.hstack([run.signals[:-1, :n], run.inputs, np.ones((len(costates), 1))])
         return costates.T @ features[:, :columns]
 
@@ -77,11 +77,13 @@ class Shooter:
         self, target: Target, run: Run, factors: Array, pull: Array | None
     ) -> Approach | None:
         """Aim as if the run were affine in its factors."""
-        slopes = self.simulator.derivatives(run)[0]
-        return self._aimed(target, run.signals[-1] - slopes @ factors, slopes, pull)
+        slopes = self.simulator.derivatives(run, target.weights)[0]
+        return self._aimed(target, target.view(run.signals) - slopes @ factors, slopes, pull)
 
     def _judged(self, target: Target, parameters: Array, run: Run) -> Shot | None:
-        found = self._aimed(target, run.signals[-1], np.zeros((run.signals.shape[1], 0)), None)
+        found = self._aimed(
+            target, target.view(run.signals), np.zeros((target.reached.dim, 0)), None
+        )
         return found and Shot(parameters, run, found.miss, found.pull)
 
     def _aimed(

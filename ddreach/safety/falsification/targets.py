@@ -10,17 +10,13 @@ import numpy as np
 from ...arrays import Array, positive
 from ...sets import Piece, Polyhedron, Zonotope, faces, separation
 from ...tolerances import INTERIOR, LOGGED
-from ..specification import Requirement
+from ..specification import Target
 
 # A zonotope with no more facets is aimed at by them, which works however far it reaches.
 _FEW_FACETS = 200
 
-
-class Target(NamedTuple):
-    step: int
-    requirement: Requirement
-    piece: Piece
-    reached: Zonotope  # the set of that step; under a controller, that of all signals
+# So many rows about double the time of a linear program.
+_ROWS = 20
 
 
 class Approach(NamedTuple):
@@ -36,12 +32,12 @@ def deepest_point(target: Target, center: Array, generators: Array) -> Approach:
     Rows are measured against the reach set of the step, so that misses can be compared.
     """
     reached, piece, p = target.reached, _interior(target.piece), generators.shape[1]
-    select = np.eye(reached.dim)[target.requirement.dims]
+    select = np.eye(reached.dim)[target.dims]
     if isinstance(piece, Polyhedron):
         A, b = piece.A @ select, piece.b
         scale = positive(np.abs(A @ reached.generators).sum(axis=1))
         found = separation.approach(center, generators, A, b, scale=scale)
-        cost = 100 + p if len(b) > 1 else 0
+        cost = (100 + p) * (1 + len(b) // _ROWS) if len(b) > 1 else 0
         if found is None or not len(b):
             return Approach(np.zeros(p), np.inf if len(b) else -np.inf, np.zeros(reached.dim), cost)
         miss = (A @ (center + generators @ found.factors) - b) / scale
@@ -71,6 +67,8 @@ def _interior(piece: Piece) -> Piece:
 
 def onto_equalities(target: Target, values: Array) -> Array:
     """Give a state that the region fixes its exact value, if the run misses it by rounding only."""
+    if target.weights is not None:
+        return values
     piece, states = target.piece, values.copy()
     if isinstance(piece, Polyhedron):
         single = np.count_nonzero(piece.A, axis=1) == 1
@@ -79,7 +77,7 @@ def onto_equalities(target: Target, values: Array) -> Array:
         upper = np.where(A > 0, b / A, np.inf).min(axis=0, initial=np.inf)
     else:
         lower, upper = piece.bounds()
-    dims = np.array(target.requirement.dims)
+    dims = np.array(target.dims)
     rounding = LOGGED * np.abs(states[:, dims]).max(axis=0)
     fixed = (lower == upper) & (np.abs(states[-1, dims] - lower) <= rounding)
     states[-1, dims[fixed]] = lower[fixed]

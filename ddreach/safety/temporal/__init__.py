@@ -1,0 +1,3 @@
+"""Formulas as requirements. docs/proofs/formulas.md has the proofs."""
+
+from .formula import Formula, as_formulas

@@ -1,0 +1,148 @@
+"""Lower bounds on the conditions of a formula over reach sets, each with its certificate."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from ...expressions import Atom, Junction, Node, is_instant, spans
+from ...limits import require_at_most
+from ...progress import counted
+from ...reachability import ReachSets
+from ...sets import Polyhedron, Zonotope, separation
+from ...tolerances import rounding
+from ..certificate import Certificate
+from .pairs import pairs
+from .robustness import Robustness, Timeline
+
+# An `or` that multiplies out to more clauses is bounded part by part.
+_MAX_CLAUSES = 32
+_MAX_BOUNDS = 2_000_000
+
+# Conditions of which at least one must hold.
+Clause = tuple[Atom, ...]
+
+
+class Bounds:
+    """``lower`` and ``middle`` hold each condition's least value and that at the centre, by step.
+
+    They are NaN where the formula does not ask for it.
+    """
+
+    def __init__(self, root: Node, name: str, sets: ReachSets, timeline: Timeline) -> None:
+        self._name, self._sets, self._timeline = name, sets, timeline
+        self._outside = cache(outside)
+        self.certificates: dict[int, list[Certificate]] = defaultdict(list)
+        asked = {node: timeline.known_places(first, last) for node, first, last in spans(root)}
+        atoms = {node: places for node, places in asked.items() if isinstance(node, Atom)}
+        require_at_most(
+            sum(map(len, atoms.values())),
+            _MAX_BOUNDS,
+            f"linear conditions over all steps of {name[:60]!r}",
+            "Use fewer steps, or a shorter formula.",
+        )
+        self.lower = {atom: np.full(len(sets), np.nan) for atom in atoms}
+        self.middle = {atom: np.full(len(sets), np.nan) for atom in atoms}
+        clauses = _alternatives(root)
+        self._better = {node: np.full(timeline.size, -np.inf) for node in clauses}
+        by_step: dict[int, list[Node]] = defaultdict(list)
+        for node in (*atoms, *clauses):
+            for step in asked[node].tolist():
+                by_step[step].append(node)
+        for step in counted(len(sets), "Bounding a formula"):
+            self._pairs: list[Zonotope] | None = None
+            for node in by_step.get(step, ()):
+                if isinstance(node, Atom):
+                    self._bound(node, step)
+                else:
+                    self._better[node][step] = min(self._any(each, step) for each in clauses[node])
+
+    def robustness(self) -> Robustness:
+        """Return lower bounds that hold for every run in the sets."""
+        return Robustness(self._timeline, self.lower.__getitem__, strict=True, better=self._better)
+
+    def _bound(self, atom: Atom, step: int) -> None:
+        piece = self._outside((atom,))
+        found = [
+            (separation.row_gaps(each.center, each.generators, piece.A, piece.b)[0], each)
+            for each in self._reached((atom,), step)
+        ]
+        if found:
+            gap, reached = max(found, key=lambda pair: pair[0])
+            self.lower[atom][step] = gap
+            self.middle[atom][step] = piece.A[0] @ reached.center - piece.b[0]
+            if gap > 0:
+                distance = float(separation.distance(np.array([gap]), piece.A)[0])
+                self._certify(step, piece, reached, separation.Separation(np.ones(1), distance))
+
+    def _any(self, clause: Clause, step: int) -> float:
+        """The greatest of some conditions is at least any weighted mean of them."""
+        alone = max((gap for atom in clause if (gap := self.lower[atom][step]) > 0), default=0.0)
+        if alone:
+            return float(alone)
+        piece = self._outside(clause)
+        for reached in self._reached(clause, step):
+            arrays = reached.center, reached.generators, piece.A, piece.b
+            if proof := separation.from_polyhedron(*arrays):
+                self._certify(step, piece, reached, proof)
+                total = proof.vector.sum() * (1 + rounding(len(clause)))
+                return float(separation.combined_gap(*arrays, proof.vector) / total)
+        return -np.inf
+
+    def _reached(self, clause: Clause, step: int) -> list[Zonotope]:
+        sets = self._sets
+        if all(atom.then is None for atom in clause):
+            return [(sets.signals or sets)[step]]
+        if self._pairs is None:
+            following = int(self._timeline.place(np.array(step + 1)))
+            self._pairs = pairs(sets, step, following) if following < len(sets) else []
+        return self._pairs
+
+    def _certify(
+        self, step: int, piece: Polyhedron, reached: Zonotope, proof: separation.Separation
+    ) -> None:
+        is_pair = reached.dim > len(self._sets.signal_names)
+        dims = tuple(range(reached.dim)) if self._sets.signals and not is_pair else None
+        pair = reached if is_pair else None
+        self.certificates[step].append(
+            Certificate(step, self._name, "apart", piece, dims, *proof, pair=pair)
+        )
+
+
+def outside(clause: Sequence[Atom]) -> Polyhedron:
+    """Return where no condition is positive: over the signals, and for a rate also the next."""
+    A = np.array([atom.now for atom in clause])
+    if any(atom.then is not None for atom in clause):
+        A = np.hstack([A, [0 * atom.now if atom.then is None else atom.then for atom in clause]])
+    return Polyhedron(A, [-atom.constant for atom in clause])
+
+
+def as_clauses(node: Node) -> list[Clause] | None:
+    """Multiply out a formula without temporal operators, unless that gives too many clauses."""
+    if isinstance(node, Atom):
+        return [(node,)]
+    assert isinstance(node, Junction)
+    parts = [clauses for part in node.parts if (clauses := as_clauses(part))]
+    count = (sum if node.every else math.prod)(map(len, parts))
+    if len(parts) < len(node.parts) or count > _MAX_CLAUSES:
+        return None
+    if node.every:
+        return list(itertools.chain(*parts))
+    return [sum(chosen, ()) for chosen in itertools.product(*parts)]
+
+
+def _alternatives(root: Node) -> dict[Node, list[Clause]]:
+    """Return the clauses of each outermost `or`, as far as it is within one step."""
+    found, covered = dict[Node, list[Clause]](), set[Node]()
+    for node, _, _ in spans(root):
+        if isinstance(node, Junction) and not node.every and node not in covered:
+            instant = Junction(False, tuple(filter(is_instant, node.parts)))
+            if len(instant.parts) > 1 and (clauses := as_clauses(instant)):
+                found[node] = clauses
+                covered.update(each for each, _, _ in spans(instant))
+    return found
