@@ -18,7 +18,17 @@ from .progress import with_bar
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-_KEYS = ("initial", "inputs", "steps", "unsafe", "safe", "max_order", "search", "controller")
+_KEYS = (
+    "initial",
+    "inputs",
+    "steps",
+    "unsafe",
+    "safe",
+    "max_order",
+    "search",
+    "controller",
+    "require",
+)
 _ROLES = ("unsafe", "safe")
 
 # Each task carries a copy of the model, so scenarios travel in batches.
@@ -40,12 +50,14 @@ def check_many(
     controller: dd.Controller | None = None,
     executor: Executor | None = None,
     progress: bool = True,
+    require: Any = None,
 ) -> list[Outcome]:
     """Run ``reach`` and ``check`` for each scenario, and return the reports in the same order.
 
     ``model``, ``inputs``, ``steps``, ``max_order`` and ``controller`` go to ``reach``, and
-    ``unsafe``, ``safe`` and ``search`` to ``check``. Each of the ``scenarios`` is an initial set,
-    or a dict with "initial" and any of those arguments, but the model, that it overrides.
+    ``unsafe``, ``safe``, ``require`` and ``search`` to ``check``. Each of the ``scenarios`` is an
+    initial set, or a dict with "initial" and any of those arguments, but the model, that it
+    overrides.
 
     A scenario that fails gets its exception in place of a report. ``executor`` is any
     ``concurrent.futures.Executor``, such as Dask's ``client.get_executor()``; the results are
@@ -73,6 +85,7 @@ def check_many(
         "unsafe": regions(unsafe, "unsafe"),
         "safe": regions(safe, "safe"),
         "max_order": max_order,
+        "require": require,
         "search": search,
         "controller": controller,
     }
@@ -154,6 +167,8 @@ def _check_one(model: dd.Model, case: dict[str, Any]) -> Outcome:
             raise dd.DDReachError(f"A scenario has no key {unknown[0]!r}, only {', '.join(_KEYS)}.")
         question = (case[key] for key in ("initial", "inputs", "steps", "max_order"))
         sets = dd.reach(model, *question, controller=case["controller"])
-        return dd.check(sets, case["unsafe"], case["safe"], search=case["search"])
+        return dd.check(
+            sets, case["unsafe"], case["safe"], search=case["search"], require=case["require"]
+        )
     except Exception as error:
         return error

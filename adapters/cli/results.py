@@ -122,6 +122,7 @@ def _evidence(report: dd.Report) -> dict[str, Any]:
     return {
         "step": report.step,
         "unproved": report.unproved,
+        "findings": [asdict(finding) for finding in report.findings],
         "counterexample": None if run is None else {"step": run.step, **asdict(run)},
         "width_shares": report.width_shares,
         "advice": report.advice,

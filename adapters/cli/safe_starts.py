@@ -79,6 +79,11 @@ def run(args: argparse.Namespace) -> int:
 
 def _limits(problem: Problem, file: Path) -> list[dd.Region]:
     """To stay out of a half-space is to stay inside the opposite one."""
+    if problem.require:
+        raise dd.DDReachError(
+            f"{file}: Safe starts are found for regions, and would not meet [[require]]. Take that "
+            "out, or state it as a [[safe]] table with `steps`. `ddreach verify` checks formulas."
+        )
     if not (problem.safe or problem.unsafe):
         raise dd.DDReachError(
             f"{file}: There are no limits. Add a [[safe]] or an [[unsafe]] table."

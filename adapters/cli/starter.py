@@ -10,6 +10,7 @@ import numpy as np
 
 import ddreach as dd
 from ddreach.text import printable
+from ddreach.times import time_text
 from ddreach.trajectories import assembled
 
 from ..output import require_writable, write_files
@@ -33,13 +34,18 @@ _TEMPLATE = """\
 # {start}. Or start from another log, {{ log = "today.csv" }}, from rest,
 # {{ rest = {rest} }}, or from a set, {{ lower = [...], upper = [...] }}.
 initial = {initial}
-{inputs}steps = {steps}
+{inputs}steps = {steps}{horizon}
 
 # An example: {state} rises well above its highest value in the log.
 [[unsafe]]
 name = "example"
 lower = {lower}
 upper = {upper}
+
+# A requirement with time in it: it is never above that limit for more than {brief} on end.
+# [[require]]
+# name = "brief"
+# formula = {formula}
 """
 _STEPS = 10
 
@@ -87,6 +93,9 @@ def write_starter(
         for key, value, kept in inputs
         if not kept
     ]
+    if not data.step_seconds:
+        key = 'time_unit = "s"' if data.period else 'period = "1s"'
+        lines.append(f'# To give times such as "90s" for steps, state the right unit:\n# {key}')
     if "states" in guessed:
         lines.append("# Move each column that you set, rather than measure, to `inputs`.")
     u = data.u[:, varies]
@@ -116,6 +125,9 @@ def write_starter(
     if why := data.provenance.no_end:
         start = f'Not "end". {printable(why)}\n# This is the state after the last transition'
         initial = _toml(data.x_next[-1].tolist())
+    seconds, name = data.step_seconds, data.state_names[0]
+    brief = time_text(3, seconds).replace(" ", "") if seconds else "3"
+    signal = name if name.isidentifier() else f"'{name}'"
     text = _TEMPLATE.format(
         data="\n".join(lines),
         model=_model(used),
@@ -125,7 +137,10 @@ def write_starter(
         initial=initial,
         inputs=planned,
         steps=_STEPS,
-        state=_toml(data.state_names[0]),
+        horizon=f'    # or a time, such as "{time_text(_STEPS, seconds)}"' if seconds else "",
+        brief=brief if seconds else "3 steps",
+        formula=_toml(f"always(eventually[0:{brief}]({signal} < {limit}))"),
+        state=_toml(name),
         lower=_toml([limit] + [-np.inf] * (data.state_dim - 1)),
         upper=_toml([np.inf] * data.state_dim),
     )

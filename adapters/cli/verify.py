@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from os.path import realpath
 from pathlib import Path
+from typing import Any
 
 import ddreach as dd
 from ddreach.expressions import as_indices
@@ -65,10 +66,10 @@ def run(args: argparse.Namespace) -> int:
     origin = traced(problem.files) if args.json else {}
     assert problem.initial is not None
     verifying = args.command == "verify"
-    if verifying and not (problem.unsafe or problem.safe):
+    if verifying and not (problem.unsafe or problem.safe or problem.require):
         raise dd.DDReachError(
-            f"{args.file}: There is nothing to check. Add an [[unsafe]] or a [[safe]] table, or "
-            "use `ddreach reach` for the sets alone."
+            f"{args.file}: There is nothing to check. Add an [[unsafe]], a [[safe]] or a "
+            "[[require]] table, or use `ddreach reach` for the sets alone."
         )
     dims = chosen_dims(args.dims, problem.signal_names)
     for target in filter(None, [args.plot, args.export and args.export / "sets.json"]):
@@ -77,6 +78,8 @@ def run(args: argparse.Namespace) -> int:
     model = problem.fit(problem.data)
     validation, warnings = quick_test(problem, model, skip=args.no_validate)
     warnings += problem.warnings
+    if problem.require and not verifying:
+        warnings.append("[[require]] was not checked. `ddreach verify` does that.")
     try:
         sets = dd.reach(
             model,
@@ -86,7 +89,9 @@ def run(args: argparse.Namespace) -> int:
             problem.max_order,
             controller=problem.controller,
         )
-        report = dd.check(sets, problem.unsafe, problem.safe) if verifying else None
+        report = None
+        if verifying:
+            report = dd.check(sets, problem.unsafe, problem.safe, require=problem.require)
     except dd.SetOverflowError as overflow:
         if not verifying or overflow.sets is None:
             raise
@@ -143,11 +148,17 @@ def _check_until_overflow(sets: dd.ReachSets, problem: Problem) -> dd.Report:
         [shortened(region) for region in regions if not region.steps or region.steps[0] <= last]
         for regions in (problem.unsafe, problem.safe)
     )
-    if unsafe or safe:
-        report = dd.check(sets, unsafe, safe)
+    if problem.require:  # a formula may then look beyond the sets, where nothing is known
+        sets = dd.ReachSets(sets, no_proof="The sets overflow.")
+    if unsafe or safe or problem.require:
+        report = dd.check(sets, unsafe, safe, require=problem.require)
     else:  # every region starts after the overflow, and `check` refuses to check nothing
         everywhere = dd.Polyhedron([[0] * sets.dim], [1])
-        report = replace(dd.check(sets, safe=everywhere), safe=(), certificates=())
-    if report.verdict != "safe":
-        return report
-    return replace(report, verdict="inconclusive", step=last + 1)
+        report = replace(dd.check(sets, safe=everywhere), safe=(), certificates=(), findings=())
+    cut_short: dict[str, Any] = {"verdict": "inconclusive", "step": last + 1}
+    findings = [
+        replace(each, margin=0.0, **cut_short) if each.verdict == "safe" else each
+        for each in report.findings
+    ]
+    report = replace(report, findings=tuple(findings))
+    return replace(report, **cut_short) if report.verdict == "safe" else report

@@ -7,7 +7,7 @@ import math
 import re
 import tomllib
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from itertools import accumulate
 from pathlib import Path
@@ -26,6 +26,7 @@ from ..logs import read_log
 from . import history, sets
 from .controller import KEYS, read_controller, report_period, with_added_inputs
 from .encoding import doubting_the_encoding
+from .formulas import FORMULA_KEYS, read_formulas
 from .regions import REGION_KEYS, read_region
 from .schedule import changes, is_schedule
 from .source import Source
@@ -38,6 +39,7 @@ _FITS: dict[str, Callable[..., Any]] = {
     "calibrated": dd.fit_calibrated,
 }
 _NOISE_FORMS = '{ lower, upper }, { center, generators } or "estimate"'
+_TOP_KEYS = ("data", "model", "controller", "reach", "unsafe", "safe", "require", "format")
 _FORMAT = 1
 _MAX_BYTES = 2**26
 
@@ -56,6 +58,7 @@ class Problem:
     max_order: float | None
     unsafe: list[dd.Region]
     safe: list[dd.Region]
+    require: dict[str, str]  # formulas by name
     files: list[Path]  # everything that was read, and must never be overwritten
     warnings: tuple[str, ...] = ()
 
@@ -96,9 +99,7 @@ def _document(path: Path) -> dict[str, Any]:
 
 
 def _problem(document: dict[str, Any], path: Path, needs_initial: bool) -> Problem:
-    top = Table(
-        document, "The file", ("data", "model", "controller", "reach", "unsafe", "safe", "format")
-    )
+    top = Table(document, "The file", _TOP_KEYS)
     if "format" in top and (top.entries["format"], type(top.entries["format"])) != (_FORMAT, int):
         raise top.wrong("format", f"{_FORMAT} for this version of ddreach")
     log_keys = ["files", *_parameters(read_log)]
@@ -109,7 +110,8 @@ def _problem(document: dict[str, Any], path: Path, needs_initial: bool) -> Probl
         "[reach]",
         ("initial", "inputs", "steps", "max_order", "within"),
     )
-    regions = {role: _region_tables(top, role) for role in ("unsafe", "safe")}
+    regions = {role: _tables(top, role, REGION_KEYS) for role in ("unsafe", "safe")}
+    formulas = _tables(top, "require", FORMULA_KEYS)
     if kind != "calibrated":
         model.need("noise", f'{_NOISE_FORMS}. Without a bound, use kind = "calibrated"')
     if needs_initial:
@@ -144,6 +146,7 @@ def _problem(document: dict[str, Any], path: Path, needs_initial: bool) -> Probl
             )
             found[role].append(region)
             files += named
+    names = (*data.state_names, *signals)
     return Problem(
         source=source,
         kind=kind,
@@ -152,11 +155,12 @@ def _problem(document: dict[str, Any], path: Path, needs_initial: bool) -> Probl
         inputs=inputs,
         steps=steps,
         controller=controller,
-        signal_names=(*data.state_names, *signals),
+        signal_names=names,
         within=within,
         max_order=order,
         unsafe=found["unsafe"],
         safe=found["safe"],
+        require=read_formulas(formulas, names, steps, data.step_seconds),
         files=[path, *source.files, *files],
         warnings=report_period(law, source),
     )
@@ -208,14 +212,13 @@ def _model_table(entries: Any) -> tuple[str, Table]:
     return kind, table
 
 
-def _region_tables(top: Table, role: str) -> list[Table]:
+def _tables(top: Table, role: str, keys: Collection[str]) -> list[Table]:
     value = top.entries.get(role, [])
     entries = value if isinstance(value, list) else [value]
     if len(entries) == 1:
-        return [Table(entries[0], f"[[{role}]]", REGION_KEYS)]
+        return [Table(entries[0], f"[[{role}]]", keys)]
     return [
-        Table(entry, f"[[{role}]] number {index}", REGION_KEYS)
-        for index, entry in enumerate(entries, 1)
+        Table(entry, f"[[{role}]] number {index}", keys) for index, entry in enumerate(entries, 1)
     ]
 
 

@@ -1,8 +1,13 @@
 """Times and formulas, from a log and a problem file to the verdict."""
 
+import re
+
 import numpy as np
 import pytest
 
+import ddreach as dd
+from ddreach_adapters import check_many
+from ddreach_adapters.problem import load_problem
 from support.problems import run
 
 PROBLEM = """\
@@ -126,3 +131,68 @@ def test_reports_give_times_beside_steps(ask):
     assert (report["step_seconds"], report["steps"][5]["seconds"]) == (0.5, 2.5)
     assert "Safe starts for 8 steps (4 s)" in ask(command=["safe-starts"]).words
     assert "of 8 steps (4 s) stayed" in ask(command=["validate"]).words
+
+
+def require(*formulas):
+    return UNSAFE, "".join(f'[[require]]\nformula = "{formula}"\n' for formula in formulas)
+
+
+def test_each_formula_has_its_outcome_in_the_json(ask):
+    met, broken = "eventually[0s:2s](level > 3.5)", "eventually[0s:1.9s](level > 3.5)"
+    assert ask(require(met)).status == 0
+    named = (f'formula = "{broken}"', f'name = "quick"\nformula = "{broken}"')
+    result = ask(require(met, "always(level < 5)"), command=["verify", "--json"])
+    first, second = result.json["findings"]
+    assert (first["formula"], first["verdict"], first["violating_share"]) == (met, "safe", None)
+    assert first["margin"] == pytest.approx(0.5, abs=0.01)
+    assert (result.status, second["verdict"]) == (3, "counterexample")
+    result = ask(require(broken), named, command=["verify", "--json"])
+    assert (result.status, result.json["unproved"]) == (4, ["quick"])
+
+
+@pytest.mark.parametrize(
+    ("formulas", "message"),
+    [
+        (["always(level < 9)", "always(levle < 9)"], "[[require]] number 2 `formula`: Cannot read"),
+        (["always[0:4.1s](level < 9)"], "9 steps (4.5 s) ahead, and [reach] has 8 steps (4 s)"),
+        (["always(level < 9)"] * 2, "number 2 repeats"),
+    ],
+)
+def test_a_slip_in_a_formula_comes_before_the_fit(ask, formulas, message):
+    unfit = ("lower = -0.001, upper = 0.001", "lower = 0, upper = 0 }\nmethod = { no = 1")
+    result = ask(require(*formulas), unfit)
+    assert result.status == 2
+    assert message in result.err
+
+
+def test_no_command_ignores_a_formula(ask):
+    both = ("[[unsafe]]", require("always(level < 1)")[1] + "[[unsafe]]")
+    assert "would not meet [[require]]" in ask(both, command=["safe-starts"]).err
+    assert "[[require]] was not checked" in ask(both, command=["reach"]).words
+
+
+def test_after_an_overflow_nothing_is_called_safe(ask):
+    huge = ("inputs = 1", "inputs = { 0 = 1, 3 = 9e149 }")
+    formulas = require("always[0:4s](level > -1)", "always[0:1](level > -1)")
+    result = ask(huge, formulas, command=["verify", "--json"])
+    assert result.status == 4
+    assert [each["verdict"] for each in result.json["findings"]] == ["inconclusive"] * 2
+    assert ask(huge, require("always[0:4s](level < 1.5)")).status == 3
+
+
+def test_check_many_takes_formulas():
+    model = dd.known_linear([[1]], None, dd.Zonotope([1], [[0.01]]), period="1min")
+    cases = [[0], [1], {"initial": [1], "require": "always(x1 < 5)"}]
+    reports = check_many(model, cases, steps="3min", require="always[0s:120s](x1 < 2.5)")
+    assert [report.verdict for report in reports] == ["safe", "counterexample", "safe"]
+
+
+@pytest.mark.parametrize("heading", ["time", "time [ms]"])
+def test_the_comments_of_the_starter_run(tmp_path, capsys, heading):
+    write_log(tmp_path / "log.csv", heading, 500)
+    path, columns = tmp_path / "starter.toml", ["--states", "level", "--inputs", "flow"]
+    run(capsys, "inspect", tmp_path / "log.csv", *columns, "--starter", path)
+    path.write_text(re.sub(r"# (time_unit|\[\[require|name|formula)", r"\1", path.read_text()))
+    problem = load_problem(path)
+    assert problem.data.step_seconds == (500 if heading == "time" else 0.5)
+    assert list(problem.require) == ["brief"]
