@@ -10,6 +10,7 @@ from .linear import FittedLinearModel, KnownLinearModel, fit_linear, known_linea
 from .lipschitz import LipschitzModel, fit_lipschitz
 from .narx import hidden_state
 from .parts import FITTED_PARTS, IMPORTED_AT
+from .plan_bounds import PlanBounds
 from .polynomial import PolynomialModel, fit_polynomial
 from .propagator import Commentary, Departure, Drive, Propagator, require_room
 from .simulation import Simulation

@@ -17,6 +17,7 @@ from ..times import in_seconds, is_time, period_and_unit, unlike_periods
 from ..trajectories import Trajectories, as_names
 from .base import Model, has_own_step
 from .data_region import DataRegion
+from .plan_bounds import PlanBounds
 from .propagator import Propagator, ZonotopePropagator
 from .simulation import Simulation
 
@@ -32,6 +33,7 @@ class Dynamics(Model):
     meaning: str | None = None  # of that share, if it is below 1
     confidence: float | None = None  # with which that share is guaranteed, if it is
     is_linear = False
+    bounds_plans = False  # as a whole, and not step by step
     noise: Zonotope | None = None
     measurement_noise: Zonotope | None = None
     data_region: DataRegion | None = None
@@ -56,6 +58,12 @@ class Dynamics(Model):
     ) -> Propagator | None:
         """Start from a point with all inputs known, if the model can do better for that."""
         return None
+
+    def plan_bounds(
+        self, start: Zonotope, history: History | None, plans: Zonotope, tracked: int
+    ) -> PlanBounds:
+        """Bound each of the ``plans`` by their first ``tracked`` factors, if ``bounds_plans``."""
+        raise NotImplementedError
 
     def candidates(self) -> Candidates | None:
         """Return the parameters of the systems that a counterexample may use; None if none."""
@@ -99,6 +107,10 @@ class Dynamics(Model):
                 f"{type(self.original).__name__} has no `enclose` that tells it. Use a linear, "
                 "polynomial or Lipschitz model, or write that method for a model of your own."
             )
+
+    def require_plan_sets(self, *, controlled: bool) -> None:
+        """Refuse ``safe_inputs``, unless the model tells how its sets depend on the plan."""
+        self.require_enclosure("`safe_inputs`")
 
     def require_feedback(self) -> None:
         """Refuse a controller, unless the propagator keeps the tie between inputs and states."""

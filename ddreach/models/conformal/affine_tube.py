@@ -12,7 +12,7 @@ from .predictor import as_known, padded, radii
 from .tube import Tube
 
 # Samples never quite reach the edge of their range, so a prediction may pass it by this share.
-_ALLOWANCE = 0.05
+ALLOWANCE = 0.05
 
 # A history that widens the tube by more than this factor is worth a warning.
 _UNUSUAL = 2.5
@@ -37,7 +37,7 @@ class AffineTube:
         self._start = self.center
         self._excursion, self._excess = np.zeros(len(self.center)), 0.0
         self._stray(self.center)
-        earlier, self._history_widening, unusual = _of_past(tube, past[..., 0])
+        earlier, self._history_widening, unusual = of_past(tube, past[..., 0])
         self._excess = max(self._excess, earlier)
         self.departure = self.departure or unusual
 
@@ -67,7 +67,7 @@ class AffineTube:
         lowest = np.max([center - reach for center, reach in ends], axis=0)
         highest = np.min([center + reach for center, reach in ends], axis=0)
         self._excess = max(self._excess, float(covered.excess(lowest, highest).max()))
-        if self.departure is None and self._excess > _ALLOWANCE:
+        if self.departure is None and self._excess > ALLOWANCE:
             self.departure = _departure(covered, self.step, lowest, highest)
 
 
@@ -78,28 +78,28 @@ def plan_departure(tube: Tube, window: Array, centers: Array) -> Excess | None:
     path = window[-steps - 1 :].copy()
     path[1:, :n] = centers
     past = window[: len(window) - steps][-tube.predictor.memory - 1 :]
-    if found := _departure(covered, 0, path[0, :n], path[0, :n]) or _of_past(tube, past)[2]:
+    if found := _departure(covered, 0, path[0, :n], path[0, :n]) or of_past(tube, past)[2]:
         return found
     with np.errstate(over="ignore", invalid="ignore"):
         along = path[:-1] @ covered.axes
-        for step in np.flatnonzero((covered.excess(along, along) > _ALLOWANCE).any(axis=1))[:1]:
+        for step in np.flatnonzero((covered.excess(along, along) > ALLOWANCE).any(axis=1))[:1]:
             return _departure(covered, int(step), along[step], along[step])
         return _departure(covered, steps, path[-1, :n], path[-1, :n])
 
 
 def _departure(covered: Covered, step: int, lowest: Array, highest: Array) -> Excess | None:
     """Name the first axis along which a range passes the log."""
-    for axis in np.flatnonzero(covered.excess(lowest, highest) > _ALLOWANCE):
+    for axis in np.flatnonzero(covered.excess(lowest, highest) > ALLOWANCE):
         above = highest[axis] - covered.upper[axis] > covered.lower[axis] - lowest[axis]
         return Excess(step, int(axis), (highest if above else lowest)[axis])
     return None
 
 
-def _of_past(tube: Tube, past: Array) -> tuple[float, float, Excess | None]:
+def of_past(tube: Tube, past: Array) -> tuple[float, float, Excess | None]:
     """Return the excess of a past, its widening, and its departure if it is one."""
     excess, widening = float(tube.covered.past_excess(past)), 1.0
     if tube.histories is not None:
         with np.errstate(over="ignore", invalid="ignore"):
             widening = tube.histories.widening(past[None], tube.predictor.outputs)[0]
-    unusual = excess > _ALLOWANCE or widening > _UNUSUAL
+    unusual = excess > ALLOWANCE or widening > _UNUSUAL
     return excess, widening, Excess(0, None, excess) if unusual else None

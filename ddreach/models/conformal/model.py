@@ -28,6 +28,7 @@ from .samples import Samples, Units
 from .sharp import SharpTube
 from .simulation import BestPrediction
 from .tube import Tube
+from .tube_bounds import TubeBounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +63,8 @@ class CalibratedModel(Dynamics):
     ``refutation`` says if the tube failed on the last quarter of its log. Until it is set to None,
     no verdict is safe.
     """
+
+    bounds_plans = True
 
     def __init__(
         self,
@@ -119,6 +122,16 @@ class CalibratedModel(Dynamics):
                 f"says nothing about later ones. Use no more, or {way}."
             )
 
+    def require_plan_sets(self, *, controlled: bool) -> None:
+        if self.own:
+            self.own.refuse("`safe_inputs`", "Try single plans with `check_many`")
+        if controlled:
+            raise DDReachError(
+                "`safe_inputs` takes no `controller` with a calibrated model: its loops are judged "
+                "by replayed runs, which prove nothing of a set of plans. Leave it out, and keep "
+                "its commands within the safe plans at each step. Or try the loop with `reach`."
+            )
+
     def require_feedback(self) -> None:
         """Its propagator runs on shared factors, so it needs no enclosure for that."""
         if self.own:
@@ -135,6 +148,11 @@ class CalibratedModel(Dynamics):
         self, start: Zonotope, history: History | None, plan: Array
     ) -> PlanPropagator:
         return PlanPropagator(self, start, history, plan)
+
+    def plan_bounds(
+        self, start: Zonotope, history: History | None, plans: Zonotope, tracked: int
+    ) -> TubeBounds:
+        return TubeBounds(self, start, history, plans, tracked)
 
     def candidates(self) -> Candidates:
         return Candidates(np.zeros(0))

@@ -115,12 +115,15 @@ class Polytope:
         point = np.clip(solution.x[:-1], -1, 1)
         return self._middle + self._radii * point, float((b - A @ point).min())
 
+    @property
+    def has_interior(self) -> bool:
+        return self.deepest[1] > _THINNEST
+
     @cached_property
     def frame(self) -> Frame | None:
-        """None if there is no interior."""
-        point, radius = self.deepest
-        if not radius > _THINNEST:
+        if not self.has_interior:
             return None
+        point = self.deepest[0]
         A, b = self._scaled(self.with_box())[0]
         found = round_center(A, b, (point - self._middle) / self._radii, _CENTERING_ROUNDS)
         turn, sizes, _ = np.linalg.svd(found.frame)

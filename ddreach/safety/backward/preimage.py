@@ -99,6 +99,11 @@ class Preimage:
         point[self.free] = z
         return point
 
+    def embedded(self, points: Zonotope) -> Zonotope:
+        generators = np.zeros((len(self.fixed), points.generators.shape[1]))
+        generators[self.free] = points.generators
+        return unchecked(self.whole(points.center), generators)
+
     def rows(self, cell: Cell, largest: Array) -> Rows | None:
         """Return a row for each row of each condition at each of its steps; None on overflow.
 
@@ -129,15 +134,12 @@ class Preimage:
     def _propagated(self, points: Zonotope, tracked: int) -> Rows | None:
         """Return rows on the first factors of the set."""
         loop = self.loop(tracked)
-        generators = np.zeros((len(self.fixed), points.generators.shape[1]))
-        generators[self.free] = points.generators
-        center = self.whole(points.center)
+        whole = self.embedded(points)
         if self.initial is None:
-            run = loop.run(loop.start(unchecked(center, generators), tracked), self.inputs)
+            run = loop.run(loop.start(whole, tracked), self.inputs)
         else:
-            parts = (
-                np.split(each, len(center) // self.model.input_dim) for each in (center, generators)
-            )
+            count = whole.dim // self.model.input_dim
+            parts = (np.split(each, count) for each in (whole.center, whole.generators))
             plan = list(map(unchecked, *parts))
             run = loop.run(loop.start(self.initial), plan, planned=True)
         slopes, rooms, steps = [np.zeros((0, tracked))], [np.zeros(0)], []

@@ -25,6 +25,7 @@ from ...reachability import (
     assumptions,
     loop_inputs,
     loop_warnings,
+    reach,
 )
 from ...sets import Polyhedron, Zonotope, as_regions, weakest
 from ...text import outwards, printable
@@ -37,6 +38,7 @@ from .polytope import Polytope, Rows, between, stacked
 from .preimage import Preimage
 from .safe_set import SafeSet
 from .search import NothingSafe, largest_answer
+from .whole_plans import PlanPreimage, deepest_answer
 
 _MAX_PLAN = 1000
 _MAX_STEPS = 20_000
@@ -46,6 +48,12 @@ _FIRST_LOOK = 32
 
 # Safe starts that reach this many times beyond the width of the data count as unbounded.
 _FAR = 1000
+
+_ONE_RUN = (
+    "A plan counts as safe if its tube is. The coverage is that of one run under inputs like the "
+    "logged ones. It may be lower for a plan that an optimiser picks at the edge of this set, and "
+    "a filter that asks again at each sample has a new chance to miss each time."
+)
 
 
 def safe_starts(
@@ -124,16 +132,20 @@ def safe_inputs(
     ``initial`` is as for ``reach``, and ``model``, ``safe`` and ``max_order`` as
     for ``safe_starts``.
 
+    For a calibrated model, ``check`` calls the tube of each plan safe, which is no proof about the
+    machine. It needs the built-in predictor, and takes no ``controller``.
+
     >>> model = dd.known_linear([[1]], [[1]], Zonotope([0], [[0.1]]))
     >>> plans = safe_inputs(model, [0], 2, Polyhedron([[1]], [1]), Zonotope([0], [[1]]))
     >>> plans.contains([[0.5, 0.29], [0.5, 0.31]])
     array([ True, False])
     """
     model, order = as_dynamics(model), as_order(max_order)
-    model.require_enclosure("`safe_inputs`")
+    model.require_plan_sets(controlled=controller is not None)
     if not (m := model.input_dim):
         raise DDReachError("The model has no inputs, so there is no plan to choose.")
     steps = as_count(steps_up(steps, model.step_seconds, "steps"), "steps", 1)
+    model.require_horizon(steps)
     require_at_most(steps * m, _MAX_PLAN, "inputs in a plan", "Use fewer steps.")
     start, history = as_start(model, initial)
     loop = Loop(model, controller, order, history)
@@ -145,7 +157,7 @@ def safe_inputs(
         raise DDReachError("`within` must be bounded and not empty: give the limits of each input.")
     lower, upper = np.tile(bounds, steps)
     each_step = Rows(np.kron(np.eye(steps), limit.A), np.tile(limit.b, steps))
-    preimage = Preimage(
+    preimage = (PlanPreimage if model.bounds_plans else Preimage)(
         model,
         controller,
         order,
@@ -159,15 +171,21 @@ def safe_inputs(
     preimage.bases.add(start.basis)
     warnings = loop_warnings(loop)
     try:
-        rows = _answer(preimage, each_step, lower, upper, endless=False)
+        if isinstance(preimage, PlanPreimage):
+            rows, boldest = _whole_plans(preimage, each_step, lower, upper)
+            warnings = list(reach(model, initial, boldest.reshape(steps, m), steps).warnings)
+        else:
+            rows = _answer(preimage, each_step, lower, upper, endless=False)
     except NothingSafe as nothing:
         rows = _nothing(steps * m)
-        warnings.append(str(nothing))
+        warnings = list(dict.fromkeys([*warnings, str(nothing)]))
     names = [f"{name}[{step}]" for step in range(steps) for name in inputs]
-    sentences = assumptions(loop, (), "The state starts in the initial set")
+    sentences = assumptions(loop, (), loop.start(start).start_sentence)
     sentences.append(
         f"A plan of this set is applied exactly. Nothing is claimed beyond step {steps}."
     )
+    if model.coverage < 1:
+        sentences.append(_ONE_RUN)
     return _safe_set(preimage, rows, requirements, names, sentences, warnings)
 
 
@@ -245,18 +263,35 @@ def _closed(
 
 def _answer(preimage: Preimage, limit: Rows, lower: Array, upper: Array, *, endless: bool) -> Rows:
     """Search in the entries that are free to vary, and return rows on all of them."""
+    free, domain = lower < upper, _domain(limit, lower, upper)
+    preimage = replace(preimage, fixed=lower, free=free)
+    seed = domain.deepest[0] if domain.frame is None else domain.frame.center
+    return _on_all(largest_answer(preimage, domain, seed, endless=endless), limit, lower, upper)
+
+
+def _whole_plans(
+    preimage: PlanPreimage, limit: Rows, lower: Array, upper: Array
+) -> tuple[Rows, Array]:
+    """Return the rows, and the plan whose warnings stand for all."""
+    found = deepest_answer(preimage, _domain(limit, lower, upper))
+    return _on_all(found, limit, lower, upper), preimage.boldest(found)
+
+
+def _domain(limit: Rows, lower: Array, upper: Array) -> Polytope:
     free = lower < upper
     if not free.any():
         raise DDReachError("`within` is a single point. For that, use `reach` and `check`.")
-    preimage = replace(preimage, fixed=lower, free=free)
     # The search's domain may be a hair too large, since the answer gets the exact rows too.
     fixed, values = limit.A[:, ~free], lower[~free]
     slack = rounding(len(free)) * (np.abs(fixed) @ np.abs(values) + np.abs(limit.b))
     rest = Rows(limit.A[:, free], limit.b - fixed @ values + slack)
     rest = rest.only(np.count_nonzero(limit.A, axis=1) > 1)
-    domain = Polytope(lower[free], upper[free], rest)
-    seed = domain.deepest[0] if domain.frame is None else domain.frame.center
-    found = largest_answer(preimage, domain, seed, endless=endless)
+    return Polytope(lower[free], upper[free], rest)
+
+
+def _on_all(found: Polytope, limit: Rows, lower: Array, upper: Array) -> Rows:
+    """Return the rows of an answer with the fixed entries, and the exact ``limit``."""
+    free = lower < upper
     axes, lower, upper = np.eye(len(free)), lower.copy(), upper.copy()
     lower[free], upper[free] = found.lower, found.upper
     A, b = stacked(

@@ -31,7 +31,7 @@ _RANDOM_SEEDS = 6
 # For all time: the steps until every start must lie in the box of the proof.
 _ARRIVALS = (8, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 1024)
 
-_NO_POINT = "No point was found that can be proved safe."
+NO_POINT = "No point was found that can be proved safe."
 
 
 class NothingSafe(Exception):
@@ -41,16 +41,16 @@ class NothingSafe(Exception):
 def largest_answer(preimage: Preimage, domain: Polytope, seed: Array, *, endless: bool) -> Polytope:
     """Return the largest polytope that any method proves. For all time, ``preimage`` is a start."""
     if domain.frame is None:
-        return _flat_answer(preimage, domain, endless)
+        return flat_answer(preimage, domain, endless)
     answers: list[Polytope] = []
-    reason, rays = _NO_POINT, None
+    reason, rays = NO_POINT, None
     for variant in _variants(preimage, endless):
         try:
             guide = _guide(variant, domain, seed)
             if endless:
                 variant, guide = _for_ever(variant, domain, guide)
         except NothingSafe as nothing:
-            reason = str(nothing) if reason == _NO_POINT else reason
+            reason = str(nothing) if reason == NO_POINT else reason
             continue
         assert guide.frame is not None
         seed, rays = guide.frame.center, guide.frame.directions() if rays is None else rays
@@ -100,22 +100,27 @@ def _guide(preimage: Preimage, domain: Polytope, seed: Array) -> Polytope:
         domain.lower, domain.upper, (_RANDOM_SEEDS, len(seed))
     )
     for point in [seed] if preimage.is_convex else [seed, *others]:
-        guide = None
-        for _ in range(_NEWTON_STEPS):
-            if (rows := preimage.tangents(point, domain)) is None:
-                break
-            tangents = domain.cut(rows)
-            if (frame := tangents.frame) is None:
-                point = tangents.deepest[0]
-                continue
-            if (rows.A @ point < rows.b).all():
-                guide = tangents
-                if np.linalg.norm(frame.inverse @ (point - frame.center)) < 0.5:
-                    break
-            point = frame.center
-        if guide is not None:
+        if (guide := guide_from(preimage, domain, point)) is not None:
             return guide
-    raise NothingSafe(_NO_POINT)
+    raise NothingSafe(NO_POINT)
+
+
+def guide_from(preimage: Preimage, domain: Polytope, point: Array) -> Polytope | None:
+    """Move from one point to the centre of its tangents, a few times."""
+    guide = None
+    for _ in range(_NEWTON_STEPS):
+        if (rows := preimage.tangents(point, domain)) is None:
+            break
+        tangents = domain.cut(rows)
+        if (frame := tangents.frame) is None:
+            point = tangents.deepest[0]
+            continue
+        if (rows.A @ point < rows.b).all():
+            guide = tangents
+            if np.linalg.norm(frame.inverse @ (point - frame.center)) < 0.5:
+                break
+        point = frame.center
+    return guide
 
 
 def _for_ever(preimage: Preimage, domain: Polytope, guide: Polytope) -> tuple[Preimage, Polytope]:
@@ -147,7 +152,7 @@ def _for_ever(preimage: Preimage, domain: Polytope, guide: Polytope) -> tuple[Pr
     return whole, _guide(whole, domain, center)
 
 
-def _flat_answer(preimage: Preimage, domain: Polytope, endless: bool) -> Polytope:
+def flat_answer(preimage: Preimage, domain: Polytope, endless: bool) -> Polytope:
     """A domain without an interior gives the search nothing to measure, so one cell must do."""
     if endless:
         raise NothingSafe(

@@ -81,7 +81,6 @@ def test_what_needs_a_guarantee_for_each_step_is_refused_by_name():
     model, limits = machines.fitted(machines.lagging)[0], dd.Polyhedron.from_bounds([-1], [1])
     for ask in (
         lambda: dd.safe_starts(model, [0], 3, limits),
-        lambda: dd.safe_inputs(model, [0], 3, limits, limits),
         lambda: dd.linearize(model, limits, limits),
     ):
         with pytest.raises(dd.DDReachError, match="CalibratedModel has no `enclose`"):

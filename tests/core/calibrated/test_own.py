@@ -204,7 +204,7 @@ def test_what_needs_an_enclosure_is_refused_by_name(kind, tmp_path):
         "`save_model`.*pickle": lambda: adapters.save_model(model, tmp_path / "model"),
         "`linearize`": lambda: dd.linearize(model, box, box),
         "`safe_starts`": lambda: dd.safe_starts(model, box, 2, safe, box),
-        "`safe_inputs`": lambda: dd.safe_inputs(model, [30], 2, safe, box),
+        "`safe_inputs`.*your.*check_many": lambda: dd.safe_inputs(model, [30], 2, safe, box),
     }.items():
         with pytest.raises(dd.DDReachError, match=name):
             ask()
