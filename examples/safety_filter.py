@@ -1,6 +1,6 @@
-"""A safety filter: change each command as little as it takes to keep a safe plan open.
+"""A safety filter from a log alone: at each sample, apply the safe plan nearest to the wish.
 
-The machine is a simulated mass on a spring, and an operator drives it at its resonance.
+The machine is a simulated heater whose probe lags, so it must be turned down well before the limit.
 """
 
 import cvxpy
@@ -10,56 +10,66 @@ from matplotlib import pyplot
 import ddreach as dd
 import ddreach_adapters as adapters
 
-A, B = np.array([[0.94, 0.29], [-0.29, 0.94]]), np.array([[0.03], [0.2]])
-HORIZON, STEPS, LIMIT = 8, 60, 1.0
+HORIZON, LIMIT = 10, 55.0
 rng = np.random.default_rng(0)
 
 
-def machine(x: np.ndarray, u: np.ndarray) -> np.ndarray:
-    """The true system, always with the largest noise."""
-    return x @ A.T + u @ B.T + rng.choice([-0.005, 0.005], x.shape)
+class Heater:
+    """The true machine. The filter sees only its log."""
+
+    def __init__(self) -> None:
+        self.core = self.probe = 20.0
+        self.readings = [self.probe]
+        self.powers: list[float] = []
+
+    def apply(self, power: float) -> None:
+        self.probe += 0.35 * (self.core - self.probe)
+        self.core += 0.05 * power - 0.1 * (self.core - 20) + rng.normal(0, 0.05)
+        self.readings.append(self.probe + rng.normal(0, 0.05))
+        self.powers.append(power)
+
+    def log(self) -> dd.Trajectories:
+        return dd.Trajectories(self.readings, self.powers)
 
 
-x, u = rng.uniform(-1.5, 1.5, (200, 2)), rng.uniform(-1, 1, (200, 1))
-data = dd.Trajectories.from_transitions(x, u, machine(x, u), state_names=["position", "speed"])
-model = dd.fit_linear(data, dd.Zonotope.from_bounds([-0.0055] * 2, [0.0055] * 2))
-limits = dd.Polyhedron([[1, 0], [-1, 0]], [LIMIT, LIMIT])
-force = dd.Polyhedron.from_bounds([-1], [1])
+recorded = Heater()
+for power in np.repeat(rng.uniform(0, 100, 100), rng.integers(2, 15, 100)):
+    recorded.apply(power)
+model = dd.fit_calibrated(recorded.log(), HORIZON, degree=1, memory=4)
+cool, allowed = dd.Polyhedron([[1]], [LIMIT]), dd.Polyhedron.from_bounds([0], [100])
 
 
-def filtered(state: np.ndarray, command: float, rest_of_plan: np.ndarray) -> np.ndarray:
-    """Return the safe plan that starts nearest to the command."""
-    plans = dd.safe_inputs(model, state, HORIZON, limits, force)
+def filtered(history: dd.Trajectories, wish: float) -> float:
+    """Return the first power of the nearest safe plan."""
+    plans = dd.safe_inputs(model, history, HORIZON, cool, allowed)
     plan = cvxpy.Variable(HORIZON)
     # The solver meets constraints only within its tolerance, so it gets a slightly smaller set.
-    inner = plans.erode(dd.Zonotope(np.zeros(HORIZON), 1e-5 * np.eye(HORIZON)))
-    cost = cvxpy.square(plan[0] - command) + 1e-6 * cvxpy.sum_squares(plan)
-    cvxpy.Problem(cvxpy.Minimize(cost), adapters.to_cvxpy(inner, plan)).solve(cvxpy.CLARABEL)
+    inner = plans.erode(dd.Zonotope(np.zeros(HORIZON), 1e-3 * np.eye(HORIZON)))
+    cost = cvxpy.Minimize(cvxpy.sum_squares(plan - wish))
+    cvxpy.Problem(cost, adapters.to_cvxpy(inner, plan)).solve(cvxpy.CLARABEL)
     if plan.value is not None and plans.contains(plan.value):
-        return plan.value
-    # A safe plan now does not promise one at the next step. The last one stays safe to its end.
-    if not len(rest_of_plan):
-        raise RuntimeError("No safe plan is left: stop the machine.")
-    return rest_of_plan
+        return plan.value[0]
+    # A safe plan at one sample does not promise one at the next.
+    print(f"No plan is safe at step {len(history)}, so the heater is switched off.")
+    return 0.0
 
 
-commands = 0.8 * np.sin(0.3 * np.arange(STEPS))
-raw, kept, applied, plan = [np.zeros(2)], [np.zeros(2)], [], np.zeros(0)
-for command in commands:
-    plan = filtered(kept[-1], command, plan[1:])
-    applied.append(plan[0])
-    raw.append(machine(raw[-1], np.array([command])))
-    kept.append(machine(kept[-1], plan[:1]))
+raw, kept = Heater(), Heater()
+for _ in range(model.memory):  # a first history
+    raw.apply(0)
+    kept.apply(0)
+for wish in np.repeat([100, 40], [30, 6]):
+    raw.apply(wish)
+    kept.apply(filtered(kept.log(), wish))
 
-positions = {"unfiltered": np.array(raw)[:, 0], "filtered": np.array(kept)[:, 0]}
 figure, (top, bottom) = pyplot.subplots(2, sharex=True, layout="constrained")
-for (name, position), inputs in zip(positions.items(), (commands, applied), strict=True):
-    print(f"Largest position, {name}: {np.abs(position).max():.3f} (limit {LIMIT})")
-    top.plot(position, label=name)
-    bottom.step(range(STEPS), inputs, where="post")
-assert np.abs(positions["filtered"]).max() < LIMIT < np.abs(positions["unfiltered"]).max()
-top.hlines([-LIMIT, LIMIT], 0, STEPS, color="black", linestyle="--", label="limits")
-top.set(ylabel="position", title="A simulated machine behind a safety filter")
-bottom.set(xlabel="step", ylabel="force")
-top.legend(loc="lower left")
+for name, heater in {"unfiltered": raw, "filtered": kept}.items():
+    print(f"Highest reading, {name}: {max(heater.readings):.1f} °C (limit {LIMIT})")
+    top.plot(heater.readings, label=name)
+    bottom.stairs(heater.powers, baseline=None, linewidth=1.5)
+assert max(kept.readings) < LIMIT < max(raw.readings)
+top.axhline(LIMIT, color="black", linestyle="--", label="limit")
+top.set(ylabel="temperature (°C)", title="A simulated heater behind a safety filter")
+bottom.set(xlabel="step", ylabel="power (%)")
+top.legend(loc="lower right")
 figure.savefig("safety_filter.png", dpi=120)
