@@ -12,9 +12,10 @@ import ddreach as dd
 from ddreach.reachability import as_reach_sets
 
 from ..plots import plot
+from ..plots.bands import bands
 from ..plots.evidence import draw_signal, draw_windows, time_scale
 from ..plots.marks import legend_entries
-from ..plots.panels import add_shared_legend, chosen_panels, draw_panels, panels_size, title
+from ..plots.panels import add_shared_legend, add_title, chosen_panels, draw_panels, panels_size
 from ..plots.signals import constrained
 from ..problem import Problem
 from .drawing import drawing
@@ -47,9 +48,9 @@ def render(
     """
     from matplotlib.figure import Figure
 
-    regions = {"unsafe": problem.unsafe, "safe": problem.safe}
+    regions = {"unsafe": problem.unsafe, "safe": problem.safe, "required": bands(sets, report)}
     chosen, note = chosen_panels(sets, regions, report, dims)
-    leading = [*constrained(problem.unsafe + problem.safe, report), *range(sets.dim)]
+    leading = [*constrained(regions, report), *range(sets.dim)]
     plane = dims or sorted(list(dict.fromkeys(leading))[:2])
     run = None if report is None else report.counterexample
     if (count := _telling_steps(sets, report)) < len(sets):
@@ -74,7 +75,7 @@ def render(
         for ax, state in zip(below, tested, strict=True):
             draw_windows(ax, validation, state, sets.state_names[state])
     add_shared_legend(figure, legend_entries(*figure.axes))
-    figure.suptitle(title(sets, report) + note)
+    add_title(figure, sets, report, note)
     return _saved(figure, path)
 
 

@@ -7,9 +7,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ddreach.arrays import Array
+from ddreach.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_LONGEST_NAME = 50
+
+
+def shortened(name: str) -> str:
+    """A formula without a name goes by its text, which may be longer than the figure is wide."""
+    text = printable(" ".join(name.split()))
+    return text if len(text) <= _LONGEST_NAME else f"{text[: _LONGEST_NAME - 3]}..."
 
 
 def mark_if_tiny(ax: Axes, outline: Array, extent: Array, color: Any) -> None:

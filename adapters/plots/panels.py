@@ -16,8 +16,9 @@ from ddreach.text import printable
 from ddreach.tolerances import LOGGED
 
 from .axes import as_keys, draw_bounds, readable_view, with_basis
+from .bands import bands
 from .evidence import HISTORY, TUBE, add_time_axis
-from .marks import add_legend, as_points, draw_counterexample, legend_entries
+from .marks import add_legend, as_points, draw_counterexample, legend_entries, shortened
 from .regions import around, draw_regions, without_repeats
 from .signals import Signal, constrained, signals_of, telling
 
@@ -41,9 +42,9 @@ def plot_signals(
 
     The panels show the history, the best prediction and some scenarios where the sets have them,
     and a controller's set point and limits. The ``report`` of their check adds its verdict, its
-    regions and its counterexample. ``signals`` chooses the panels, by name or by number; the
-    default is the twelve that tell most. The result is the empty ``figure`` that is given, or else
-    a new one. Its ``axes`` are the panels, and their coordinates are steps.
+    regions, the plain bounds of its formulas and its counterexample. ``signals`` chooses the
+    panels, by name or by number; the default is the twelve that tell most. The result is the empty
+    ``figure`` that is given, or else a new one. Its ``axes`` are the panels, which count in steps.
     """
     sets = as_reach_sets(sets)
     if report is not None and not isinstance(report, dd.Report):
@@ -56,6 +57,7 @@ def plot_signals(
     regions = (
         {"unsafe": list(report.unsafe), "safe": list(report.safe)} if report is not None else {}
     )
+    regions["required"] = bands(sets, report)
     chosen, note = chosen_panels(sets, regions, report, signals)
     if figure is None:
         from matplotlib import pyplot
@@ -63,7 +65,7 @@ def plot_signals(
         figure = pyplot.figure(figsize=panels_size(len(chosen)), layout="constrained")
     run = None if report is None else report.counterexample
     add_shared_legend(figure, legend_entries(*draw_panels(figure, sets, chosen, regions, run)))
-    figure.suptitle(title(sets, report) + note)
+    add_title(figure, sets, report, note)
     return figure
 
 
@@ -74,19 +76,23 @@ def chosen_panels(
     signals = signals_of(sets)
     if keys is not None:
         return as_indices(as_keys(keys), [each.name for each in signals], "signals", "signal"), ""
-    first = constrained([region for each in regions.values() for region in each], report)
-    chosen, left_out = telling(signals, sets.dim, first)
+    chosen, left_out = telling(signals, sets.dim, constrained(regions, report))
     return chosen, f"\n{len(chosen)} of {len(chosen) + left_out} signals" if left_out else ""
 
 
-def title(sets: dd.ReachSets, report: dd.Report | None) -> str:
+def add_title(figure: Figure, sets: dd.ReachSets, report: dd.Report | None, note: str) -> None:
     judged = sets if report is None else report
     warned = ", with a warning" if judged.warnings else ""
     if sets.trace.refutation:
         warned = ": the sets cannot be relied on"
     claim = "" if sets.proof is None else f". {sets.proof.claim()}"
     head = "Reach sets" if report is None else f"Verdict: {report.verdict}"
-    return f"{head} ({judged.basis}){warned}{claim}"
+    if report is not None and report.counterexample is not None:
+        note += f"\nThe run violates: {shortened(report.counterexample.name)}"
+    elif report is not None and report.unproved:
+        note += f"\nFirst not proved: {shortened(report.unproved[0])}"
+    text = f"{head} ({judged.basis}){warned}{claim}{note}"
+    figure.suptitle(text, parse_math=False, usetex=False)
 
 
 def add_shared_legend(figure: Figure, entries: dict[str, Any]) -> None:

@@ -25,8 +25,11 @@ _REACH = 12
 
 _MAX_MARKERS = 20
 _SNAPSHOTS = 6
-_COLORS = {"unsafe": ("#c0392b", "#e08214", "#a23b8f"), "safe": ("#27864a", "#0f8b8d")}
-_CAUTIONS = {"unsafe": "overlap here is no collision", "safe": "inside here proves nothing"}
+_COLORS = {
+    "unsafe": ("#c0392b", "#e08214", "#a23b8f"),
+    "safe": ("#27864a", "#0f8b8d"),
+    "required": ("#7b3294", "#0f8b8d", "#8c6d31"),
+}
 _NOT_DRAWN, _OUT_OF_VIEW = " (depends on other states: not drawn)", " (out of view)"
 
 # A fixed shape, and the first and last place on the axis of steps at which it holds.
@@ -53,14 +56,16 @@ def draw_regions(
     A signal that is ``held`` is drawn from its step to the next, and so are the regions on it.
     """
     for role, members in regions.items():
-        for region, color in zip(members, itertools.cycle(_COLORS[role])):
+        names = dict.fromkeys(region.name for region in members)
+        colors = dict(zip(names, itertools.cycle(_COLORS[role])))
+        for region in members:
             if isinstance(region, MovingRegion):
                 stages = _stages(region, steps)
                 stages = stages if len(window.dims) == 1 else _snapshots(stages, run)
             else:
                 stages = [(region, *(region.steps or (0, np.inf)))]
             stages = [(shape, first + held / 2, last + held / 2) for shape, first, last in stages]
-            _draw_region(ax, window, region, stages, role, color, steps)
+            _draw_region(ax, window, region, stages, role, colors[region.name], steps)
 
 
 def without_repeats(entries: dict[str, Any]) -> dict[str, Any]:
@@ -103,9 +108,12 @@ def _draw_region(
         add_key(ax, label + _NOT_DRAWN, fill=False, linewidth=0)
         return
     if projected:
-        label += f" (projection: {_CAUTIONS[role]})"
+        caution = (
+            "overlap here is no collision" if role == "unsafe" else "inside here proves nothing"
+        )
+        label += f" (projection: {caution})"
     style = {
-        "facecolor": to_rgba(color, 0.08 if projected or role == "safe" else 0.15),
+        "facecolor": to_rgba(color, 0.08 if projected or role != "unsafe" else 0.15),
         "edgecolor": color,
         "linestyle": "--" if projected else "-",
         "hatch": "//" if role == "unsafe" and not projected else None,  # not by colour alone

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -50,13 +51,13 @@ def signals_of(sets: dd.ReachSets) -> list[Signal]:
     return signals
 
 
-def constrained(regions: list[dd.Region], report: dd.Report | None) -> list[int]:
+def constrained(regions: dict[str, list[dd.Region]], report: dd.Report | None) -> list[int]:
     """Return the signals that the regions are on, led by those that decide the verdict."""
     deciding = () if report is None else report.unproved
     if report is not None and report.counterexample is not None:
         deciding = (report.counterexample.name,)
     order: list[int] = []
-    for region in sorted(regions, key=lambda each: each.name not in deciding):
+    for region in sorted(chain(*regions.values()), key=lambda each: each.name not in deciding):
         piece = all_pieces(region)[0]
         used = piece.A.any(axis=0) if isinstance(piece, dd.Polyhedron) else np.ones(piece.dim, bool)
         order += np.array(region.dims or range(piece.dim))[used].tolist()

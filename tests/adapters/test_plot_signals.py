@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
 
 import ddreach as dd
 from ddreach.reachability.scenarios import Scenarios
@@ -97,4 +98,31 @@ def test_of_many_signals_those_that_decide_and_some_inputs_are_kept():
     )
     drawn = panels(sets, dd.check(sets, dd.Region(box(9, 1), dims=[17])))
     assert list(drawn)[-3:] == ["x18", "u1", "u2"]
-    assert drawn["u1"].figure.get_suptitle().endswith("12 of 22 signals")
+    assert drawn["u1"].figure.get_suptitle().splitlines()[1] == "12 of 22 signals"
+
+
+@pytest.mark.parametrize(
+    ("formula", "label", "corners"),
+    [
+        (
+            "always[4min:8min](abs(T - 2) <= 1)",
+            "required: $f, at steps 2 to 4 only",
+            [1.5, 1, 4.5, 3],
+        ),
+        (
+            "always[1:2](always[1:1](-2*T >= -6 and T >= 1)) and eventually[0:4](T > 2)",
+            "required: part of $f, at steps 2 to 3 only",
+            [1.5, 1, 3.5, 3],
+        ),
+        ("always(T > 1 implies T < 2)", None, None),
+        ("eventually[0:2](always[0:2](T < 2))", None, None),
+        ("not (T < 1 until[0:3] T > 2)", None, None),
+        ("always[0:3](T + diff(T) < 2)", None, None),
+    ],
+)
+def test_only_a_band_that_no_run_may_leave_is_drawn(formula, label, corners):
+    sets = dd.reach(MODEL, [0, 0], [1], 4)
+    ax = panels(sets, dd.check(sets, require={"$f": formula}, search=False), signals="T")["T"]
+    assert [text for text in legend(ax) if "required" in text] == ([label] if label else [])
+    shapes = [each.get_path().get_extents() for each in ax.patches if isinstance(each, PathPatch)]
+    assert [each.extents.tolist() for each in shapes] == ([pytest.approx(corners)] if label else [])
