@@ -101,11 +101,14 @@ def _decided(
     sets: ReachSets, requirements: list[Requirement]
 ) -> tuple[list[Standing], list[Certificate]]:
     standings: dict[Hashable, Standing] = {}
+    asking: list[list[Requirement]] = [[] for _ in sets]
     for each in requirements:
         standings.setdefault(each.stated, Standing(each.name)).parts.append(each)
+        for index in each.indices(sets):
+            asking[index].append(each)
     certificates = []
     for index in counted(len(sets), "Checking"):
-        for each in requirements:
+        for each in asking[index]:
             if decision := each.at(sets, index):
                 certificates += decision.certificates
                 standings[each.stated].note(index, decision.margin, decision.targets)

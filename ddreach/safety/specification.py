@@ -78,6 +78,10 @@ class Requirement(ABC):
     name: str
     stated: Hashable
 
+    def indices(self, sets: ReachSets) -> range:
+        """Return those of the sets that it may ask something of."""
+        return range(len(sets))
+
     @abstractmethod
     def at(self, sets: ReachSets, index: int) -> Decision | None:
         """Decide one of the sets. None if it asks nothing of that one."""
@@ -131,6 +135,10 @@ class OnRegion(Requirement):
             index += period * max(-((index - self.first) // period), 0)
         return index if self.applies(index) else None
 
+    def indices(self, sets: ReachSets) -> range:
+        first = self.first if sets.proof is None else min(self.first, sets.proof.repeats_from)
+        return range(first, int(min(self.last + 1, len(sets))))
+
     def at(self, sets: ReachSets, index: int) -> Decision | None:
         repeats = sets.proof is not None and index >= sets.proof.repeats_from
         period = sets.proof.period if sets.proof is not None and repeats else None
@@ -147,8 +155,8 @@ class OnRegion(Requirement):
         return sets.no_proof is not None and self.last >= len(sets)
 
     def violation(self, signals: Array) -> int | None:
-        steps = range(len(signals))
-        return next((k for k in steps if self.applies(k) and self.violated_by(signals[k])), None)
+        steps = range(self.first, int(min(self.last + 1, len(signals))))
+        return next((k for k in steps if self.violated_by(signals[k])), None)
 
     def failed_by(self, runs: Array) -> Mask:
         points = runs[:, self.first : int(min(self.last, runs.shape[1])) + 1][..., self.dims]

@@ -64,3 +64,12 @@ def test_safe_starts_keep_clear_of_a_moving_half_space(tmp_path, capsys):
 def test_slips_are_refused(table, steps, words, tmp_path, capsys):
     path = write_problem(tmp_path, ("steps = 4", f"steps = {steps}"), (WALL, table))
     assert words in run(capsys, "verify", path).err
+
+
+def test_it_is_checked_up_to_an_overflow_and_then_is_not_safe(tmp_path, capsys):
+    wide = ('kind = "linear"', 'method = "matrix-zonotope"'), ("0.1", "9e9")
+    wall = WALL, 'where = "T1 >= 1e200"\nmove_per_step = [1, 0]'
+    path = write_problem(tmp_path, *wide, ("steps = 4", "steps = 40"), wall)
+    report = run(capsys, "verify", path, "--json").json
+    assert (report["verdict"], report["step"]) == ("inconclusive", len(report["steps"]))
+    assert {each["name"] for each in report["certificates"]} == {"hot"}

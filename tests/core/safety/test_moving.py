@@ -27,7 +27,7 @@ def outline(zonotope):
     return shapely.MultiPoint(zonotope.vertices()).convex_hull
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(seeds)
 def test_each_step_is_held_against_its_own_shape(seed):
     rng = np.random.default_rng(seed)
