@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import html
 import math
+import re
 import textwrap
 from collections.abc import Iterable, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 _LINE = 96
+_POINTER = re.compile(r"\n  .*\n +\^+\Z")
 
 
 def listed(values: Iterable[float], digits: int = 4) -> str:
@@ -69,6 +71,12 @@ def bulleted(sentences: Iterable[str]) -> str:
 def printable(text: str) -> str:
     """Spell out control characters, so that a name from a file cannot steer the terminal."""
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def printable_refusal(message: str) -> str:
+    """Do as ``printable``, but keep the two lines at the end that point at a slip."""
+    lines = message.rsplit("\n", 2) if _POINTER.search(message) else [message]
+    return "\n".join(map(printable, lines))
 
 
 class Printed:

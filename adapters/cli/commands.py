@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from types import ModuleType
 
 import ddreach as dd
-from ddreach.text import printable
+from ddreach.text import printable_refusal
 
 from ..progress import showing_progress
 from . import FAILED
@@ -44,7 +44,7 @@ def run(argv: Sequence[str] | None = None) -> int:
 
 
 def _fail(message: str) -> int:
-    print(f"ddreach: {printable(message)}", file=sys.stderr)
+    print(f"ddreach: {printable_refusal(message)}", file=sys.stderr)
     return FAILED
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ddreach import DDReachError
-from ddreach.text import printable
+from ddreach.text import printable, printable_refusal
 
 PathLike = str | os.PathLike[str]
 
@@ -30,7 +30,7 @@ def naming(path: Path) -> Iterator[None]:
     try:
         yield
     except DDReachError as error:
-        raise type(error)(printable(f"{path}: {error}")) from None
+        raise type(error)(printable_refusal(f"{path}: {error}")) from None
     except OSError as error:
         raise DDReachError(printable(f"{path}: {error.strerror}. Check the path.")) from None
 

@@ -154,6 +154,7 @@ def test_each_formula_has_its_outcome_in_the_json(ask):
     ("formulas", "message"),
     [
         (["always(level < 9)", "always(levle < 9)"], "[[require]] number 2 `formula`: Cannot read"),
+        (["always(levle < 9)"], "\n  always(levle < 9)\n         ^^^^^\n"),
         (["always[0:4.1s](level < 9)"], "9 steps (4.5 s) ahead, and [reach] has 8 steps (4 s)"),
         (["always(level < 9)"] * 2, "number 2 repeats"),
     ],
