@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 _HIDDEN = ("ddreach", "ddreach_adapters", "contextlib", "IPython")
@@ -58,3 +60,13 @@ class SetOverflowError(DDReachError):
     def __init__(self, message: str = "", sets: Any = None) -> None:
         super().__init__(message)
         self.sets = sets
+
+
+@contextmanager
+def blaming(call: str, way_out: str) -> Iterator[None]:
+    """Turn whatever the user's code raises into a refusal, with the cause chained."""
+    try:
+        yield
+    except Exception as error:
+        cause = " ".join(str(error).split())[:300].rstrip(".")
+        raise DDReachError(f"{call} raised {type(error).__name__}: {cause}. {way_out}") from error

@@ -67,10 +67,11 @@ RECORDS = {
         History, "states inputs place assumptions warnings interpolated at_rest cut current"
     ),
     "origin": Record(Origin, "label before after"),
-    "tube": Record(conformal.Tube, "predictors spread covered histories usual_inputs known"),
+    "tube": Record(conformal.Tube, "predictors spread covered histories usual_inputs known errors"),
     "sharp tube": Record(
-        conformal.SharpTube, "predictors outer radii usual weakest shares strongest recent"
+        conformal.SharpTube, "predictors outer radii usual weakest shares strongest recent errors"
     ),
+    "errors": Record(conformal.HeldOutErrors, "absolute relative mismatch pace independent"),
     "blend": Record(narx.Blend, "memory ensembles correction"),
     "correction": Record(
         narx.Correction, "mixing offsets decays angles warm warm_up weights sizes"

@@ -13,4 +13,6 @@ from .parts import FITTED_PARTS, IMPORTED_AT
 from .plan_bounds import PlanBounds
 from .polynomial import PolynomialModel, fit_polynomial
 from .propagator import Commentary, Departure, Drive, Propagator, require_room
+from .replay import Replay
+from .scenarios import Scenarios
 from .simulation import Simulation

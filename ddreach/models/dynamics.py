@@ -19,6 +19,7 @@ from .base import Model, has_own_step
 from .data_region import DataRegion
 from .plan_bounds import PlanBounds
 from .propagator import Propagator, ZonotopePropagator
+from .replay import Replay
 from .simulation import Simulation
 
 
@@ -64,6 +65,10 @@ class Dynamics(Model):
     ) -> PlanBounds:
         """Bound each of the ``plans`` by their first ``tracked`` factors, if ``bounds_plans``."""
         raise NotImplementedError
+
+    def replay(self, start: Zonotope, history: History | None, most: int | None) -> Replay | None:
+        """Prepare at most about that many runs of a closed loop, if it has errors to replay."""
+        return None
 
     def candidates(self) -> Candidates | None:
         """Return the parameters of the systems that a counterexample may use; None if none."""

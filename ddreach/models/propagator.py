@@ -13,6 +13,7 @@ from ..limits import require_memory
 from ..sets import Enclosure, Zonotope, as_zonotope, below, point, reduction, unchecked, weakest
 from ..tolerances import EPS, rounding
 from .base import Model, advance, has_own_step, require_moderate, successors
+from .scenarios import Scenarios
 
 # A generator below this share of the set's numbers is rounding. Any value is sound.
 _NEGLIGIBLE = 1e-12
@@ -82,6 +83,9 @@ class Propagator(Commentary, ABC):
     def to_keep(self, signals: Zonotope | None) -> tuple[Zonotope, Zonotope | None]:
         """Return the state and these signals of a loop, small enough to keep for every step."""
         return self.state, signals
+
+    def scenarios(self, steps: int) -> Scenarios | None:
+        return None
 
 
 class ZonotopePropagator(Propagator):

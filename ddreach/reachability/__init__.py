@@ -1,5 +1,6 @@
 """Sets and single runs over time."""
 
+from ..models import Scenarios
 from .collect import assumptions, loop_warnings
 from .controller import Controller
 from .feedback import Feedback
@@ -17,6 +18,5 @@ from .reach import (
     reach,
 )
 from .reach_sets import ReachSets, Trace, as_reach_sets, bounds_table, step_numbers
-from .scenarios import Scenarios
 from .simulate import Run, Simulator
 from .validation import Validation, judge_tubes, validate

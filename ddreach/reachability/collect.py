@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from ..models import Departure, Dynamics, Propagator, bounds_interpolation, joined
+from ..models import Commentary, Departure, Dynamics, Scenarios, bounds_interpolation, joined
 from ..sets import Zonotope, compact, point, rows
 from ..text import listed
 from .invariance import Induction
@@ -24,7 +24,8 @@ _BEYOND_THE_START = 1.5
 
 def collected(
     loop: Loop,
-    propagator: Propagator,
+    commentary: Commentary,
+    scenarios: Callable[[int], Scenarios | None],
     given: Sequence[Zonotope | None],
     steps: Sequence[Step],
     proof: Induction | None = None,
@@ -45,15 +46,17 @@ def collected(
         inputs = tuple(rows(each, slice(n, n + m)) for each in signals[:last])
         joints = map(rows, signals, [slice(n + m)] * last + [slice(n)])
 
-    if left := propagator.departure or departure(model, joints):
+    if left := commentary.departure or departure(model, joints):
         left = left._replace(step=min(left.step, last))
-    sentences = assumptions(loop, given, propagator.start_sentence)
+    sentences = assumptions(loop, given, commentary.start_sentence)
+    if commentary.meaning:
+        sentences = [commentary.meaning if each == model.meaning else each for each in sentences]
     if proof is not None or no_proof is not None:
         sentences.append("The machine and these bounds stay the same, however long it runs.")
-    assumed, warnings = propagator.caveats(left, controlled=feedback is not None)
-    warnings += [*loop_warnings(loop), *_too_wide(loop, propagator, sets, left)]
-    if propagator.refutation:
-        warnings.insert(0, propagator.refutation)
+    assumed, warnings = commentary.caveats(left, controlled=feedback is not None)
+    warnings += [*loop_warnings(loop), *_too_wide(loop, commentary, sets, left)]
+    if commentary.refutation:
+        warnings.insert(0, commentary.refutation)
     if no_proof is not None:
         warnings.insert(0, f"Nothing is proved beyond step {last}. {no_proof}")
     trace = Trace(
@@ -66,8 +69,10 @@ def collected(
         responses=tuple(step.response for step in steps if step.response is not None),
         loop_states=tuple(step.state for step in steps) if feedback and steps[-1].enclosure else (),
         history=loop.history,
-        widths=tuple(propagator.widths),
-        refutation=model.refutation or propagator.refutation,
+        widths=tuple(commentary.widths),
+        refutation=model.refutation or commentary.refutation,
+        scenarios=scenarios(last),
+        meaning=commentary.meaning or model.meaning,
     )
     return ReachSets(
         sets,
@@ -124,7 +129,7 @@ def departure(model: Dynamics, joints: Iterable[Zonotope]) -> Departure | None:
 
 
 def _too_wide(
-    loop: Loop, propagator: Propagator, sets: Sequence[Zonotope], left: Departure | None
+    loop: Loop, commentary: Commentary, sets: Sequence[Zonotope], left: Departure | None
 ) -> list[str]:
     """Warn of sets that are wider than the whole log."""
     model = loop.model
@@ -136,8 +141,8 @@ def _too_wide(
         if (wide := np.flatnonzero((radius > limits) & (spans > 0))).size:
             i = int(wide[np.argmax(radius[wide] / spans[wide])])
             advice = model.advice(too_wide=True)
-            if propagator.widths:
-                _, cause = max((width[i], name) for name, width in propagator.widths[step].items())
+            if commentary.widths:
+                _, cause = max((width[i], name) for name, width in commentary.widths[step].items())
                 if cause == "prediction error" and left and left.step <= step:
                     cause = "extrapolation"
                 advice += model.remedies(cause, has_history=loop.history is not None)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -30,6 +30,7 @@ from ..text import listed, plural
 from ..times import Time, as_seconds, is_time, steps_exactly
 from ..tolerances import LOGGED
 from . import laws
+from .functions import LawFunction, as_law_function
 from .laws import Law
 
 SetLike = Zonotope | ArrayLike
@@ -183,6 +184,33 @@ class Controller(KeepsFrozen):
         """
         return cls(laws.state_space(system, takes, tracking), **options)
 
+    @classmethod
+    def from_function(
+        cls,
+        make_law: Callable[[], Callable[[Array], ArrayLike]],
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        *,
+        output: ArrayLike | Sequence[int | str] | None = None,
+        drives: int | str | Sequence[int | str] | None = None,
+        delay: int | Time | Sequence[int | Time] = 0,
+        pending: ArrayLike | None = None,
+    ) -> Controller:
+        """Return u = clip(law(y) + v), for any Python ``law``: a thermostat, an MPC, a network.
+
+        ``make_law()`` gives a fresh law for each run, with a state of its own. That is called once
+        at each step with an array of the measurements, and returns a command for each input that
+        it ``drives``. It keeps its own set point. ``lower``, ``upper``, ``output``, ``delay`` and
+        ``pending`` are those of ``Controller``.
+
+        Such a law cannot be bounded over a set. So it needs a calibrated model, whose errors are
+        replayed through it, and a question without sets.
+        """
+        options = {"lower": lower, "upper": upper, "delay": delay, "pending": pending}
+        inputs = max(map(_length, options.values()))
+        function = as_law_function(make_law, options | {"output": output, "drives": drives})
+        return _of_function(function, inputs, 1)
+
     @property
     def saturates(self) -> bool:
         return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
@@ -190,12 +218,39 @@ class Controller(KeepsFrozen):
     def without_limits(self) -> Controller:
         """Return a copy whose commands are never clipped."""
         everything = np.full(self.law.input_dim, np.inf)
+        if function := self.law.function:
+            function = function._replace(options=function.options | {"lower": None, "upper": None})
+            return _of_function(function, self.law.input_dim, self.law.output_dim)
         return _changed(self, lower=frozen(-everything), upper=frozen(everything))
 
     def __repr__(self) -> str:
         limits = f", within {listed(self.lower)} to {listed(self.upper)}" if self.saturates else ""
         delay = f", delayed by {list(self.delay)}" if any(self.delay) else ""
         return f"<Controller: {self.law.wording}{limits}{delay}>"
+
+
+def for_sizes(controller: Controller, inputs: int, states: int) -> Controller:
+    """A function does not tell how many signals it takes and sets, so by default it is all."""
+    function = controller.law.function
+    if function is None or not inputs:
+        return controller
+    sized = _of_function(function, inputs, states)
+    same = sized.law.command.shape == controller.law.command.shape
+    return controller if same else sized
+
+
+def _of_function(function: LawFunction, inputs: int, outputs: int) -> Controller:
+    drives, output = function.options["drives"], function.options["output"]
+    inputs = inputs if drives is None else _length(drives)
+    law = laws.of_function(function, inputs, outputs if output is None else _length(output))
+    return Controller(law, **function.options)
+
+
+def _length(value: Any) -> int:
+    if isinstance(value, Zonotope):
+        return value.dim
+    is_list = isinstance(value, list | tuple | range) or np.ndim(value) > 0
+    return max(len(value), 1) if is_list else 1
 
 
 def in_steps(controller: Controller, step_seconds: float | None) -> Controller:

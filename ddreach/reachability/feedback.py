@@ -19,7 +19,7 @@ from ..times import unlike_periods
 from ..tolerances import SAME_PERIOD, TINY, rounding
 from ..trajectories import as_names
 from . import laws
-from .controller import Controller, in_steps, on_all_inputs
+from .controller import Controller, for_sizes, in_steps, on_all_inputs
 from .handover import handover, within
 from .response import Response, response
 
@@ -44,7 +44,8 @@ class Feedback:
     def __init__(
         self, controller: Any, model: Dynamics, history: History | None = None, tracked: int = 0
     ) -> None:
-        self.stated = in_steps(_as_controller(controller), model.step_seconds)
+        sized = for_sizes(_as_controller(controller), model.input_dim, model.state_dim)
+        self.stated = in_steps(sized, model.step_seconds)
         states = as_names(model.state_names, "state_names", "x", model.state_dim)
         inputs = as_names(model.input_names, "input_names", "u", model.input_dim)
         self.controller = controller = on_all_inputs(self.stated, inputs)
@@ -54,8 +55,9 @@ class Feedback:
                 f"The controller drives {plural(law.input_dim, 'input')}, and the model has "
                 f"{model.input_dim}. Say which it sets with `drives`."
             )
-        driven = as_indices(self.stated.drives or range(len(inputs)), inputs, "drives", "input")
-        self._driven = [inputs[i] for i in driven]
+        drives = self.stated.drives or range(len(inputs))
+        self.driven = list(as_indices(drives, inputs, "drives", "input"))
+        self._driven = [inputs[i] for i in self.driven]
         self.undriven = [name for name in inputs if name not in self._driven]
         self.output, self._measured = _output_matrix(controller, states)
         for name, labels in self.stated.labels.items():
@@ -69,9 +71,13 @@ class Feedback:
         self.held = self.reference(0).generators.shape[1] if controller.constant_reference else 0
         # From this step on, the law no longer depends on the time.
         self.settled = max(self._schedule[-1][0], int(law.primer.any() or controller.bumpless))
-        given = self.memory, self.sensor, *(member for _, member in self._schedule)
-        self.basis = weakest(*(member.basis for member in given))
+        self.sets = self.memory, self.sensor, *(member for _, member in self._schedule)
+        self.basis = weakest(*(member.basis for member in self.sets))
         self.warnings = (*_warnings(controller, model), *warnings)
+
+    def require_enclosure(self) -> None:
+        if self.controller.law.function:
+            self.controller.law.function.refuse()
 
     def reference(self, step: int) -> Zonotope:
         return self._schedule[bisect_right(self._schedule, step, key=lambda pair: pair[0]) - 1][1]
@@ -99,7 +105,7 @@ class Feedback:
         whole = unchecked(found.center, generators, weakest(q.basis, self.basis))
         n, m = self.output.shape[1], added.dim
         signals = below(rows(known, slice(n)), rows(whole, slice(len(self.names) - n)))
-        limited = self._within_limits(signals)
+        limited = self.within_limits(signals)
         drive = Drive(
             joint=rows(signals, slice(n + m)),
             ends=ends | {"limits": generators.shape[1]},
@@ -123,7 +129,7 @@ class Feedback:
         p, m = self.sensor.dim, self.controller.law.input_dim
         return np.pad(self.reference(0).generators[:, : self.held], [(p, m), (0, 0)])
 
-    def _within_limits(self, signals: Zonotope) -> Zonotope:
+    def within_limits(self, signals: Zonotope) -> Zonotope:
         """A chord overshoots the limit, so an input that may saturate becomes a plain interval."""
         lower, upper = self.controller.lower, self.controller.upper
         at = self.output.shape[1] + np.arange(len(lower))

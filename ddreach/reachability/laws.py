@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..arrays import Array, KeepsFrozen, as_array, as_matrix, as_number, frozen
 from ..errors import DDReachError
 from ..text import listed, plural
 from ..times import Time, as_seconds, is_time
+from .functions import LawFunction
 
 AntiWindup = Literal["back-calculation", "conditional", "limit", "none"]
 Takes = Literal["error", "output", "both"]
@@ -42,6 +43,7 @@ class Law(KeepsFrozen):
     period: float | None = None
     integrating: tuple[int, ...] = ()
     anti_windup: AntiWindup | None = None
+    function: LawFunction | None = None  # of y; what it returns is added to v
     step_seconds: float | None = None  # the period, if it was stated with a unit
 
     def __post_init__(self) -> None:
@@ -79,6 +81,10 @@ def static(gain: ArrayLike) -> Law:
     nothing = np.zeros((0, 2 * p))
     wording = f"the gain {_written(matrix)} times the deviation of what it measures"
     return Law(np.hstack([matrix, -matrix]), nothing, np.zeros((0, m)), nothing, wording)
+
+
+def of_function(function: LawFunction, inputs: int, outputs: int) -> Law:
+    return replace(static(np.zeros((inputs, outputs))), wording=function.name, function=function)
 
 
 def pid(

@@ -56,17 +56,21 @@ class Loop:
 
         With ``inputs``, it must be run with exactly those.
         """
-        own, others = np.split(initial.generators, [tracked], axis=1)
-        generators = np.hstack([own, np.zeros((initial.dim, self.kept - tracked)), others])
-        state = unchecked(initial.center, generators, weakest(initial.basis, self.model.basis))
-        if self.feedback is not None:
-            state = state.cartesian_product(self.feedback.memory)
-        elif inputs is not None and all(map(_is_point, (state, *inputs))):
+        state = self.first_state(initial, tracked)
+        if self.feedback:
+            self.feedback.require_enclosure()
+        if not self.feedback and inputs is not None and all(map(_is_point, (state, *inputs))):
             centers = [each.center for each in inputs if each is not None]
             plan = np.reshape(centers, (len(inputs), self.model.input_dim))
             if planned := self.model.plan_propagator(state, self.history, plan):
                 return planned
         return self.model.propagator(state, self.history, self.order, self.kept)
+
+    def first_state(self, initial: Zonotope, tracked: int = 0) -> Zonotope:
+        own, others = np.split(initial.generators, [tracked], axis=1)
+        generators = np.hstack([own, np.zeros((initial.dim, self.kept - tracked)), others])
+        state = unchecked(initial.center, generators, weakest(initial.basis, self.model.basis))
+        return state.cartesian_product(self.feedback.memory) if self.feedback else state
 
     def resume(self, state: Zonotope) -> Propagator:
         """Begin from a set of states and memory, as a later step has them."""

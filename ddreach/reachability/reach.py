@@ -16,10 +16,18 @@ from ..errors import DDReachError, SetOverflowError
 from ..expressions import by_name, labels_of, misplaced
 from ..history import History, history_of
 from ..limits import MAX_STEPS, require_at_most
-from ..models import Dynamics, Model, as_dynamics, as_input, bounds_interpolation
+from ..models import (
+    Commentary,
+    Dynamics,
+    Model,
+    Replay,
+    as_dynamics,
+    as_input,
+    bounds_interpolation,
+)
 from ..progress import counted
 from ..provenance import shift_doubts
-from ..sets import Zonotope, as_zonotope, unchecked
+from ..sets import Zonotope, as_zonotope, point, unchecked
 from ..times import Time, steps_up
 from ..tolerances import HUGE
 from ..trajectories import Trajectories
@@ -28,10 +36,14 @@ from .controller import Controller
 from .invariance import for_all_time
 from .propagate import Loop, Step
 from .reach_sets import ReachSets
+from .replay import ReplayedLoop
 
 Inputs = Zonotope | Sequence[Zonotope | None] | ArrayLike | None
 
 DEFAULT_ORDER = 100
+
+# Fewer runs say too little of their spread at each step.
+_FEWEST_SCENARIOS = 20
 
 
 def reach(
@@ -42,6 +54,7 @@ def reach(
     max_order: float | None = DEFAULT_ORDER,
     *,
     controller: Controller | None = None,
+    scenarios: int | None = None,
 ) -> ReachSets:
     """Return ``steps + 1`` zonotopes that hold every state that ``model`` can reach.
 
@@ -56,7 +69,10 @@ def reach(
 
     ``steps`` may be a time such as "90s", if the model knows that of a step. It is rounded up.
 
-    With a ``controller``, ``inputs`` is what is added to its command, and may be None.
+    With a ``controller``, ``inputs`` is what is added to its command, and may be None. A calibrated
+    model then replays its held-out errors through the loop, in up to 192 runs. ``scenarios`` asks
+    for fewer, as for a slow law. With 0 it encloses every error in the tube at every step instead,
+    which is far wider.
 
     With ``steps=math.inf``, every later state lies in one of ``sets[sets.repeats_from:]``. If no
     proof of that is found, or the sets overflow, ``repeats_from`` is None and ``no_proof`` says
@@ -72,23 +88,45 @@ def reach(
     states, history = as_start(model, initial)
     loop, controlled = Loop(model, controller, order, history), controller is not None
     given = loop_inputs(loop, inputs, steps)
-    propagator = loop.start(states, inputs=given)
-    result = partial(collected, loop, propagator, given)
+    commentary: Commentary
+    if replay := _replay(loop, states, scenarios):
+        added = [each or point(model.input_dim) for each in given or [None]]
+        commentary, replayed = replay, ReplayedLoop(loop, replay, states, added)
+        result = partial(collected, loop, replay, replayed.scenarios, given)
+    else:
+        commentary = propagator = loop.start(states, inputs=given)
+        result = partial(collected, loop, propagator, propagator.scenarios, given)
     found: list[Step] = []
     try:
         if steps == math.inf:
             found, proof, no_proof = for_all_time(loop, propagator, given)
             return result(found, proof, no_proof and (_out_of_range(states, given) or no_proof))
-        propagator.require_room(given, controlled=controlled)
-        run = loop.run(propagator, given)
+        if replay:
+            run = replayed.run(int(steps))
+        else:
+            propagator.require_room(given, controlled=controlled)
+            run = loop.run(propagator, given)
         found.append(next(run))
         for _ in counted(int(steps), "Reaching"):
             found.append(next(run))
     except SetOverflowError:
         reason = _out_of_range(states, given[: len(found) + 1])
-        reason = reason or propagator.overflow(len(found), controlled=controlled)
+        reason = reason or commentary.overflow(len(found), controlled=controlled)
         raise SetOverflowError(reason, result(found) if found else None) from None
     return result(found)
+
+
+def _replay(loop: Loop, start: Zonotope, scenarios: Any) -> Replay | None:
+    most = None if scenarios is None else as_count(scenarios, "scenarios")
+    if most and most < _FEWEST_SCENARIOS:
+        raise DDReachError(f"`scenarios` must be 0, or at least {_FEWEST_SCENARIOS}, not {most}.")
+    replay = loop.model.replay(start, loop.history, most) if loop.feedback and most != 0 else None
+    if most and not replay:
+        raise DDReachError(
+            "`scenarios` needs a `controller`, and a calibrated model that this version has "
+            "fitted. Leave it out."
+        )
+    return replay
 
 
 def _out_of_range(initial: Zonotope, inputs: Sequence[Zonotope | None]) -> str | None:

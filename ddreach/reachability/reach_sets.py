@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array, as_count, as_positive
 from ..errors import DDReachError
 from ..history import History
-from ..models import Dynamics, Model
+from ..models import Dynamics, Model, Scenarios
 from ..sets import Basis, Enclosure, Zonotope, weakest
 from ..text import Printed, aligned, outwards, printable, wrapped
 from ..times import step_text
@@ -20,7 +20,6 @@ from .controller import Controller
 from .feedback import Feedback
 from .invariance import Induction
 from .response import Response
-from .scenarios import Scenarios
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +43,7 @@ class Trace:
     widths: tuple[dict[str, Array], ...] = ()
     refutation: str | None = None  # why they forbid "safe"; it stays with every slice
     scenarios: Scenarios | None = None
+    meaning: str | None = None  # of the coverage, for a calibrated model
 
     def until(self, last: int) -> Trace:
         """Return the trace of steps 0 to ``last``."""
@@ -77,6 +77,10 @@ class ReachSets(Sequence[Zonotope], Printed):
 
     Under a ``controller``, ``signals`` has a set for each step over ``signal_names``: the states,
     then the inputs, then the reference. Otherwise it is empty.
+
+    For a calibrated model, ``scenarios`` has single runs by run, step and state, each with the
+    errors of one held-out window. It is None for other models, and for sets of starts or inputs
+    without a controller.
 
     Sets for all time have either a ``proof``, by which every later state lies in one of
     ``sets[repeats_from:]``, or in ``no_proof`` the reason why there is none. A slice that leaves
@@ -181,6 +185,11 @@ class ReachSets(Sequence[Zonotope], Printed):
     @property
     def repeats_from(self) -> int | None:
         return None if self._proof is None else self._proof.repeats_from
+
+    @property
+    def scenarios(self) -> Array | None:
+        runs = self.trace.scenarios
+        return None if runs is None else runs.signals[..., : self.dim]
 
     @property
     def controller(self) -> Controller | None:

@@ -83,14 +83,14 @@ def response(
             integrals = forms.affine(np.eye(count), allowed, states.rows(slice(count)))
         following = _stacked(integrals, following.rows(slice(count, None)))
     queue = _stacked(waiting, inputs)
-    applied, later = _queue_order(controller.delay)
+    applied, later = queue_order(controller.delay)
     result = _stacked(queue.rows(applied), r, following, queue.rows(later))
     slope, bends = np.split(result.slope, [len(center)], axis=1)
     parts = result.center, slope, bends[:, bends.any(axis=0)], result.errors
     return Response(*map(frozen, parts))
 
 
-def _queue_order(delays: tuple[int, ...]) -> tuple[list[int], list[int]]:
+def queue_order(delays: tuple[int, ...]) -> tuple[list[int], list[int]]:
     """Of the waiting commands and then the new ones, return which act and which wait on."""
     applied, later, first = [], [], 0
     for i, delay in enumerate(delays):

@@ -91,7 +91,7 @@ def check(
         signal_names=sets.signal_names,
         proof=sets.proof,
         no_proof=sets.no_proof,
-        meaning=sets.trace.model.meaning if sets.trace.model else None,
+        meaning=sets.trace.meaning,
         step_seconds=sets.step_seconds,
         findings=tuple(each.finding(sets) for each in standings),
     )

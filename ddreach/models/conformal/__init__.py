@@ -9,6 +9,7 @@ from .advice import Gains
 from .assembly import Tubes, assembled_model
 from .calibration import Calibration
 from .covered import Covered, Histories
+from .errors import HeldOutErrors
 from .findings import Findings
 from .model import CalibratedModel, Trial
 from .output_limits import OutputLimits, as_limits

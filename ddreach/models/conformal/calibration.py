@@ -11,12 +11,23 @@ import numpy as np
 from ...arrays import Array, Indices, Mask
 from ...progress import counted
 from .covered import Covered, Histories
+from .errors import HeldOutErrors, held_out_errors, kept_windows
 from .folds import Folds
 from .model import Trial
 from .predictor import Predictor
 from .preparation import PreparedLog
 from .samples import evenly, independent_windows
-from .tube import Forecast, Spread, Tube, covering_factor, fit_spread, scores
+from .tube import (
+    DIVERGED,
+    MARGIN,
+    Forecast,
+    Spread,
+    Tube,
+    covering_factor,
+    fit_spread,
+    scores,
+    tamed,
+)
 
 # Held-out windows for the size of a tube: fewer for a long horizon or many signals.
 _NUMBERS = 800_000
@@ -32,9 +43,7 @@ _OVERLAP = 10
 # A radius that follows the excursion closely is narrow for a plan, but loose for a set of them.
 _EXCURSION_LIMITS = (1.0, 0.35, 0.0)
 
-# A machine differs more from one day to the next than between the parts of one log. And where the
-# inputs repeat, each held-out window has twins in the fit, so its error flatters the predictor.
-_MARGIN = 1.1
+# Where the inputs repeat, each held-out window has twins in the fit, which flatter the predictor.
 _MARGIN_FOR_REPEATS = 1.65
 
 
@@ -54,8 +63,8 @@ class Calibration:
     def __init__(self, log: PreparedLog) -> None:
         self.log, self.covered = log, Covered.of(log.samples)
         self.folds = folds = Folds(log.samples, log.memory, log.steps)
-        self._margin = _MARGIN_FOR_REPEATS if log.repeats else _MARGIN
-        self.repeats_widening = self._margin / _MARGIN
+        self._margin = _MARGIN_FOR_REPEATS if log.repeats else MARGIN
+        self.repeats_widening = self._margin / MARGIN
         affordable = _NUMBERS // (folds.steps * folds.samples.width)
         self._count = int(np.clip(affordable, _FEWEST_WINDOWS, _MOST_WINDOWS))
         # Each fold's windows stray from what its own fit saw.
@@ -74,15 +83,34 @@ class Calibration:
         tube = Tube(final, Spread.plain(np.ones((1, 1))), self.covered, histories, usual)
         held_out = self.held_out(tube, by_fold, self.starts(tube.past))
         for limit in _EXCURSION_LIMITS:
-            yield replace(tube, spread=self.sized(held_out, limit, self.independent(tube.past)))
+            yield self._fitted(tube, held_out, limit)
 
     def shortened(self, tube: Tube, by_fold: Sequence[Predictor], known: int) -> Tube:
         """Calibrate a tube anew, for histories of which only the last transitions are known."""
-        held_out = self.held_out(
-            replace(tube, known=known), by_fold, self.starts(known, _SHORTENED)
-        )
-        spread = self.sized(held_out, tube.spread.excursion_share.max(), self.independent(known))
-        return replace(tube, known=known, spread=spread)
+        tube = replace(tube, known=known)
+        held_out = self.held_out(tube, by_fold, self.starts(known, _SHORTENED))
+        return self._fitted(tube, held_out, tube.spread.excursion_share.max())
+
+    def _fitted(self, tube: Tube, held_out: HeldOut, limit: float) -> Tube:
+        tube = replace(tube, spread=self.sized(held_out, limit, self.independent(tube.past)))
+        centers, radii = held_out.found.centers, tube.spread.around(held_out.found)
+        return replace(tube, errors=self.errors(tube, held_out, centers, radii, tube.past))
+
+    def errors(
+        self, outer: Tube, held_out: HeldOut, centers: Array, radii: Array, past: int
+    ) -> HeldOutErrors:
+        """Keep some errors of these held-out tubes, less their growth beyond the log."""
+        rows = kept_windows(held_out.starts, centers[0].size)
+        # A predictor that seldom diverges misses there, as its coverage allows.
+        sound = (np.abs(centers[rows]) < DIVERGED).all(axis=(1, 2))
+        rows = rows[sound] if sound.mean() >= (1 + self.log.coverage) / 2 else rows
+        starts, found, logged = held_out.only(rows)
+        centers = tamed(centers[rows])
+        errors = self.repeats_widening * (logged[:, 1:] - centers)
+        growth = tamed(outer.spread.growth.factor(found.excess, found.history_widening))
+        inputs = self.log.samples.windows(starts, 1, self.log.steps)[:, :-1, centers.shape[2] :]
+        relative = tamed(errors / radii[rows])
+        return held_out_errors(errors / growth, relative, centers, inputs, self.independent(past))
 
     def starts(self, past: int, most: int | None = None) -> Indices:
         """Return starts by fold. With ``most``, they also overlap no more than is of use."""

@@ -22,8 +22,9 @@ from ..dynamics import Dynamics
 from .advice import error_advice, width_advice, without_excitation
 from .findings import Findings, assumptions_of, meaning_of, warnings_of
 from .output_limits import OutputLimits
-from .predictor import OwnPredictor
+from .predictor import OwnPredictor, as_known
 from .propagator import PlanPropagator, TubePropagator
+from .replay import LoopReplay
 from .samples import Samples, Units
 from .sharp import SharpTube
 from .simulation import BestPrediction
@@ -134,8 +135,6 @@ class CalibratedModel(Dynamics):
 
     def require_feedback(self) -> None:
         """Its propagator runs on shared factors, so it needs no enclosure for that."""
-        if self.own:
-            self.own.refuse("A controller", "Give its inputs as a plan")
         if unexcited := without_excitation(self):
             raise DDReachError(f"This model cannot be run under a controller. {unexcited}")
 
@@ -153,6 +152,11 @@ class CalibratedModel(Dynamics):
         self, start: Zonotope, history: History | None, plans: Zonotope, tracked: int
     ) -> TubeBounds:
         return TubeBounds(self, start, history, plans, tracked)
+
+    def replay(
+        self, start: Zonotope, history: History | None, most: int | None
+    ) -> LoopReplay | None:
+        return LoopReplay(self, start, history, most) if self.best_tube(history).errors else None
 
     def candidates(self) -> Candidates:
         return Candidates(np.zeros(0))
@@ -187,6 +191,24 @@ class CalibratedModel(Dynamics):
             )
         return usable[-1]
 
+    def best_tube(self, history: History | None) -> Tube | SharpTube:
+        """Return the tube that a single plan gets."""
+        outer = self.tube_for(history)
+        known = 0 if history is None else len(history.inputs)
+        tubes = self._plan_ladder(has_history=history is not None)
+        best = [tube for tube in tubes if tube.past <= known][-1]
+        if history and isinstance(best, SharpTube) and best.at_rest(self.past_of(history)[None], 0):
+            return outer
+        return best
+
+    def _plan_ladder(self, *, has_history: bool) -> tuple[Tube | SharpTube, ...]:
+        if has_history:
+            return (*self._ladder(), *self.sharp)
+        # Only a sharp tube that lies inside it will do, and that has no memory.
+        blind = self.without_history
+        inside = self.sharp if blind.usual_inputs is None else ()
+        return (blind, *(tube for tube in inside if not tube.past))
+
     def _ladder(self) -> tuple[Tube, ...]:
         return (*self.shorter, self.with_history)
 
@@ -220,15 +242,8 @@ class CalibratedModel(Dynamics):
         ``known`` counts the real ones among the former, and is None for starts without a history.
         Older rows repeat the oldest real one.
         """
-        tubes: tuple[Tube | SharpTube, ...] = (*self._ladder(), *self.sharp)
-        if known is None:
-            # Only a sharp tube that lies inside it will do, and that has no memory.
-            blind = self.without_history
-            tubes = (
-                blind,
-                *(tube for tube in self.sharp if not (tube.past or blind.usual_inputs is not None)),
-            )
-            known = np.zeros(len(windows), dtype=np.intp)
+        tubes = self._plan_ladder(has_history=known is not None)
+        known = np.zeros(len(windows), dtype=np.intp) if known is None else known
         chosen = np.searchsorted([tube.past for tube in tubes], known, side="right") - 1
         result = np.full((2, len(windows), steps, self.state_dim), np.nan)
         for index in np.unique(chosen[chosen >= 0]):
@@ -250,6 +265,16 @@ class CalibratedModel(Dynamics):
         windows[:, now, :n] = (starts - middle[:n]) / radius[:n]
         windows[:, now:-1, n:] = (plans - middle[n:]) / radius[n:]
         return windows, known
+
+    def open_window(
+        self, tube: Tube | SharpTube, history: History | None, start: Array, steps: int
+    ) -> Array:
+        """Return a stack of one window with the past that ``tube`` sees, and inputs to fill in."""
+        plan = np.tile(self.units.middle[self.state_dim :], (1, steps, 1))
+        window = self.plan_windows(history, start[None], plan)[0]
+        if isinstance(tube, SharpTube):
+            return window
+        return as_known(window, steps, tube.usual_inputs, tube.known)
 
     def predict(self, history: History | Trajectories | None, starts: Array, plans: Array) -> Array:
         """Return the best predictions from step 0 on, for a stack of starts and one of plans."""

@@ -75,7 +75,8 @@ class OwnPredictor(ABC):
     def affine(self, past: Array) -> NoReturn:
         self.refuse(
             "A set of inputs or starts",
-            "Give one plan, from a history or a point; `check_many` takes many of those",
+            "Give one plan or a controller, from a history or a point, and no set in it; "
+            "`check_many` takes many of those",
         )
 
     def refuse(self, what: str, way_out: str) -> NoReturn:

@@ -13,8 +13,9 @@ from ...limits import require_memory
 from ...sets import Zonotope, below, compact, rows, unchecked
 from ..base import require_moderate
 from ..propagator import Drive, Propagator
+from ..scenarios import Scenarios
 from .affine_tube import AffineTube, plan_departure
-from .commentary import CAUSES, ROUNDING, TubeCommentary
+from .commentary import CAUSES, ROUNDING, TubeCommentary, stretch_of
 
 if TYPE_CHECKING:
     from .model import CalibratedModel
@@ -39,6 +40,18 @@ class PlanPropagator(TubeCommentary, Propagator):
             self._centers = model.units.middle[:n] + model.units.radius[:n] * centers
             self._radii = model.units.radius[:n] * (radii + ROUNDING * self._sizes)
         self.widths.append(dict.fromkeys(CAUSES, np.zeros(n)))
+        self._start, self._errors = start.center, model.best_tube(history).errors
+
+    def scenarios(self, steps: int) -> Scenarios | None:
+        """Each run lies in this tube as one held-out window lay in its own."""
+        if (errors := self._errors) is None:
+            return None
+        relative = errors.relative[:, :steps]
+        relative = np.concatenate([0 * relative[:1], relative, -relative])
+        runs = self._model.limited(self._centers[:steps] + self._radii[:steps] * relative)
+        runs = np.concatenate([np.tile(self._start, (len(runs), 1, 1)), runs], axis=1)
+        stretch = np.inf if self.departure else stretch_of(self._model, errors.independent)
+        return Scenarios(runs[1:], runs[0], stretch)
 
     def advance(self, drive: Drive) -> None:
         step = len(self.widths) - 1
@@ -67,8 +80,11 @@ class TubePropagator(TubeCommentary, Propagator):
         history: History | None,
         order: float,
         kept: int,
+        *,
+        with_errors: bool = True,
     ) -> None:
         super().__init__(model, state, history)
+        self._with_errors = with_errors
         self.state, self._order, self._outputs = state, order, slice(model.state_dim)
         self._causes = ["reference"] * kept + ["initial set"] * (state.generators.shape[1] - kept)
         # The column of each factor that the predictor depends on. The errors of earlier steps are
@@ -88,6 +104,7 @@ class TubePropagator(TubeCommentary, Propagator):
             reach = np.abs(drive.limits.generators).sum(axis=1)
             box = np.array([drive.limits.center - units.middle[n:], reach]) / units.radius[n:]
         radii, center = self._affine.advance(form, box), self._affine.center
+        radii = radii if self._with_errors else np.zeros(n)
         self._note_departure(self._affine.departure)
         size = np.abs(center).sum(axis=1) + radii
         require_moderate(size)
@@ -101,7 +118,8 @@ class TubePropagator(TubeCommentary, Propagator):
         generators *= units.radius[:n, None]
         middle = units.middle[:n] + units.radius[:n] * center[:, 0]
         outputs = unchecked(middle, generators, "empirical")
-        self._note_limits(outputs, np.diag(generators[:, -n:]))
+        if self._with_errors:
+            self._note_limits(outputs, np.diag(generators[:, -n:]))
         self.state = outputs if drive.memory is None else below(outputs, drive.memory)
         self._note_widths()
 

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, KeepsFrozen, positive
+from ...arrays import Array, KeepsFrozen, Mask, positive
+from .errors import HeldOutErrors
 from .predictor import PlanPredictor
 from .tube import THINNEST, Forecast, Tube, norm
 
@@ -81,6 +82,7 @@ class SharpTube(KeepsFrozen):
     shares: Array  # by output and sign
     strongest: float = _STRONGEST
     recent: int = _RECENT
+    errors: HeldOutErrors | None = None
 
     @property
     def steps(self) -> int:
@@ -91,7 +93,8 @@ class SharpTube(KeepsFrozen):
         return self.predictor.memory
 
     def scaled(self, factor: float) -> SharpTube:
-        return replace(self, radii=np.maximum(factor * self.radii, THINNEST))
+        errors = self.errors and self.errors.scaled(factor)
+        return replace(self, radii=np.maximum(factor * self.radii, THINNEST), errors=errors)
 
     def outlook(self, windows: Array, steps: int) -> Outlook:
         found = self.outer.forecast(windows, steps)
@@ -121,13 +124,15 @@ class SharpTube(KeepsFrozen):
             shift = np.nan_to_num(ahead.centers - ahead.outer_centers).clip(-room, room)
             return ahead.outer_centers + shift, outer - room
 
+    def at_rest(self, windows: Array, steps: int) -> Mask:
+        """A rest stands for the beginning of a run, which no window with a whole history shows."""
+        recent = min(self.recent, self.past)
+        past = windows[:, -steps - 1 - recent :][:, : recent + 1, : self.predictor.outputs]
+        return np.asarray((past == past[:, :1]).all(axis=(1, 2), keepdims=True) & (self.past > 0))
+
     def for_plans(self, windows: Array, steps: int) -> tuple[Array, Array]:
         ahead = self.outlook(windows, steps)
-        past = windows[
-            :, -steps - 1 - min(self.recent, self.past) : -steps, : self.predictor.outputs
-        ]
-        # A rest stands for the beginning of a run, which no window with a whole history shows.
-        still = (past == past[:, :1]).all(axis=(1, 2), keepdims=True) & (self.past > 0)
+        still = self.at_rest(windows, steps)
         centers, radii = self.around(ahead)
         return np.where(still, ahead.outer_centers, centers), np.where(
             still, ahead.outer_radii, radii

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -73,7 +74,8 @@ def sharpened(
                 trial, widening = found, float(factor)
                 break
     tube = _sized(calibration, final, outer, ahead, held_out, independent)
-    tube = tube.scaled(margin * flattered * widening)
+    errors = calibration.errors(outer, held_out, ahead.centers, tube.around(ahead)[1], final.memory)
+    tube = replace(tube, errors=errors).scaled(margin * flattered * widening)
     width = float(tube.around(ahead)[1].mean() / radii.mean())
     return Sharpened(tube, predictors, width, trial, flattered, widening)
 

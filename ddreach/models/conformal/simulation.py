@@ -21,7 +21,7 @@ _STEP, _STACKED_STEP = 4, 0.25
 
 
 class BestPrediction(Simulation):
-    """A ``plan`` is predicted whole. Under a controller, the plan grows by a step at a time."""
+    """A ``plan`` is predicted whole. Under a controller, the predictor runs a step at a time."""
 
     def __init__(
         self, model: CalibratedModel, states: Array, history: History | None, plan: Array | None
@@ -29,25 +29,23 @@ class BestPrediction(Simulation):
         self._model, self._history, self._applied = model, history, [states]
         self._middle = np.split(model.units.middle, [model.state_dim])
         self._radius = np.split(model.units.radius, [model.state_dim])
-        self._planned = self._stepped = None
+        self._planned = None
         if plan is not None:
             self._planned = model.predict(history, states[None], plan[None])[0]
-        elif not any(tube.past <= (len(history.inputs) if history else 0) for tube in model.sharp):
-            start = (states - self._middle[0]) / self._radius[0]
-            past = model.past_forms(start[:, None], history)
-            self._stepped = model.tube_for(history).predictor.affine(past)
+        else:
+            tube = model.best_tube(history)
+            self._window = model.open_window(tube, history, states, model.steps)
+            self._predictions = tube.predictor.stepwise(self._window, model.steps)
 
     def advance(self, states: Array, inputs: Array) -> Array:
         self._applied.append(inputs)
-        (start, *plan), model = self._applied, self._model
+        step, model = len(self._applied) - 1, self._model
         self.work += _STEP
         if self._planned is not None:
-            return self._planned[len(plan)]
-        if self._stepped is None:  # a sharp predictor cannot go on from where it stopped
-            self.work += _STEP * len(plan)
-            return model.predict(self._history, start[None], np.array([plan]))[0, -1]
-        following = self._stepped.advance(((inputs - self._middle[1]) / self._radius[1])[:, None])
-        return model.limited(self._middle[0] + self._radius[0] * following[:, 0])
+            return self._planned[step]
+        scaled = (inputs - self._middle[1]) / self._radius[1]
+        self._window[0, step - model.steps - 2, model.state_dim :] = scaled
+        return model.limited(self._middle[0] + self._radius[0] * next(self._predictions)[0])
 
     def pull_back(self, step: int, by_next: Array) -> tuple[Array, Array]:
         """The predictor keeps its own past, so only the start and the inputs act on it."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...arrays import Array, KeepsFrozen, positive
 from .covered import Covered, Histories
+from .errors import HeldOutErrors
 from .predictor import Predictor, as_known
 
 
@@ -37,6 +38,9 @@ _EXCURSION_SHARES = np.linspace(0.06, 0.81, 16)
 # The tube follows this norm of the errors over the windows. The tails decide the coverage, and a
 # high norm follows them where they are heavier for some steps or outputs.
 _NORM = 5
+
+# A machine differs more from one day to the next than between the parts of one log.
+MARGIN = 1.1
 
 # No radius is below this share of half the logged range, which covers rounding.
 THINNEST = 1e-7
@@ -96,9 +100,11 @@ class Spread(KeepsFrozen):
         history_widening: Array | float,
     ) -> Array:
         """Return the radii, where index 0 is step 1. They only grow with excursion and excess."""
+        return self.scalable(steps, excursion, excess, history_widening) + self.far(steps, excess)
+
+    def far(self, steps: int | slice, excess: Array | float) -> Array:
         further = np.maximum(excess - self.growth.far, 0)
-        far = self.growth.far_widening * further**2 * self.usual_movement[steps]
-        return self.scalable(steps, excursion, excess, history_widening) + far
+        return self.growth.far_widening * further**2 * self.usual_movement[steps]
 
     def around(self, found: Forecast) -> Array:
         with np.errstate(over="ignore", invalid="ignore"):
@@ -184,6 +190,7 @@ class Tube(KeepsFrozen):
     histories: Histories | None = None
     usual_inputs: Array | None = None
     known: int | None = None
+    errors: HeldOutErrors | None = None  # None in a file that lacks them
 
     @property
     def steps(self) -> int:
@@ -197,7 +204,8 @@ class Tube(KeepsFrozen):
         return self.predictor.memory if self.known is None else self.known
 
     def scaled(self, factor: float) -> Tube:
-        return replace(self, spread=self.spread.scaled(factor))
+        errors = self.errors and self.errors.scaled(factor)
+        return replace(self, spread=self.spread.scaled(factor), errors=errors)
 
     def forecast(self, windows: Array, steps: int) -> Forecast:
         windows = as_known(windows, steps, self.usual_inputs, self.known)

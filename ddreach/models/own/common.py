@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,16 +16,6 @@ from ..conformal import Calibration, OwnPredictor, Tubes
 _SAME, _SAME_FLOOR = 0.02, 1e-6
 
 PROBES = 64
-
-
-@contextmanager
-def blaming(call: str, way_out: str) -> Iterator[None]:
-    """Turn whatever the user's code raises into a refusal, with the cause chained."""
-    try:
-        yield
-    except Exception as error:
-        cause = " ".join(str(error).split())[:300].rstrip(".")
-        raise DDReachError(f"{call} raised {type(error).__name__}: {cause}. {way_out}") from error
 
 
 def as_prediction(value: Any, call: str, shapes: Sequence[tuple[int, ...]], axes: str) -> Array:

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...errors import DDReachError
+from ...errors import DDReachError, blaming
 from ...text import plural
 from ...tolerances import SAME_PERIOD
 from ..conformal import Calibration, OwnPredictor, Tubes, Units
 from ..conformal.samples import Samples, evenly
-from .common import PROBES, as_prediction, blaming, own_tubes, require_repeatable
+from .common import PROBES, as_prediction, own_tubes, require_repeatable
 
 # Signals are rounded to this many digits of their range on the way back to their units. So a
 # logged 0 or 3 arrives as such, and not as -1e-17 under a root or as 2.999… in an index.

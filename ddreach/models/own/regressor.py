@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Array, Indices, Mask, positive
-from ...errors import DDReachError
+from ...errors import DDReachError, blaming
 from ...progress import counted
 from ..conformal import Calibration, OwnPredictor, Tubes
 from ..conformal.samples import Samples, evenly, thinned
 from ..conformal.tube import DIVERGED
 from ..narx.structure import Lagged, find_delays
-from .common import PROBES, as_prediction, blaming, own_tubes, require_repeatable
+from .common import PROBES, as_prediction, own_tubes, require_repeatable
 
 # Each rung costs one fit. The longest memory that the log affords is tried too, and so are the
 # first few rungs behind a guess at the delays.

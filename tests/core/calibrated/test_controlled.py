@@ -16,7 +16,8 @@ from support.systems import box
 PID = Pid(0.8, 0.1, 0, 1, -0.8, 0.6, "back-calculation")
 
 
-def test_the_tube_holds_the_true_machine_under_a_pi_controller():
+@pytest.mark.parametrize(("scenarios", "span"), [(0, 0.3), (None, 0.1)])
+def test_the_tube_holds_the_true_machine_under_a_pi_controller(scenarios, span):
     model, rng = machines.fitted(machines.lagging)[0], np.random.default_rng(1)
     inside, spans = [], []
     for _ in range(40):
@@ -26,14 +27,15 @@ def test_the_tube_holds_the_true_machine_under_a_pi_controller():
             y = lfilter([0] * 5 + [0.1], np.poly([0.8, 0.5]), u + push) + error
             u[60 + step] = PID(step, y[60 + step], target, 0)
         history = dd.Trajectories(y[:61], u[:60])
-        sets = dd.reach(model, history, None, STEPS, controller=PID.controller(reference=target))
+        law = PID.controller(reference=target)
+        sets = dd.reach(model, history, None, STEPS, controller=law, scenarios=scenarios)
         lower, upper = dd.ReachSets(sets.signals).bounds()
         run = np.column_stack([y[60:], u[60:], np.full(STEPS + 1, target)])
         inside.append(((lower - 1e-12 <= run) & (run <= upper + 1e-12)).all())
         spans.append((upper - lower)[-1, 0])
     assert np.mean(inside) >= 0.85
-    assert np.mean(spans) < 0.3
-    assert "not taken under this controller" in sets.warnings[0]
+    assert np.mean(spans) < span
+    assert ("not taken under this controller" in repr(sets.warnings)) == (scenarios == 0)
     assert (sets.dim, sets.basis, sets.signal_names) == (1, "empirical", ("x1", "u1", "reference"))
 
 
@@ -48,7 +50,7 @@ def test_the_sets_hold_each_plan_that_the_controller_can_make(machine, with_hist
         output=0, reference=target, constant_reference=constant, sensor_noise=error, pending=0.1
     )
     initial = data[:100] if with_history else box(data.x[100], 0.01)
-    sets = dd.reach(model, initial, added, steps, controller=law)
+    sets = dd.reach(model, initial, added, steps, controller=law, scenarios=0)
 
     def signals(start, e, r, v, sides):
         outputs, plan = [start], []
@@ -100,4 +102,4 @@ def test_the_overshoot_of_a_measured_heater():
     report = dd.check(sets, unsafe=dd.Polyhedron([[-1, 0]], [-56]))
     assert (report.verdict, report.basis) == ("safe", "empirical")
     assert sets[-1].bounds()[0][0] > 40
-    assert "Warning: The log was not taken under this controller" in repr(report).splitlines()[1]
+    assert "times as fast as the log ever does" in " ".join(report.warnings)  # which is a sine

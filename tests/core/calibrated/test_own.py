@@ -200,7 +200,7 @@ def test_what_needs_an_enclosure_is_refused_by_name(kind, tmp_path):
     for name, ask in {
         "A set of inputs or starts.*your": lambda: dd.reach(model, [30], box, 2),
         "A set of inputs or starts.*one plan": lambda: dd.reach(model, box, [1], 2),
-        "A controller.*your": lambda: dd.reach(model, [30], [1], 2, controller=dd.Controller(0)),
+        "set.*your": lambda: dd.reach(model, [30], box, 2, controller=dd.Controller(0)),
         "`save_model`.*pickle": lambda: adapters.save_model(model, tmp_path / "model"),
         "`linearize`": lambda: dd.linearize(model, box, box),
         "`safe_starts`": lambda: dd.safe_starts(model, box, 2, safe, box),

@@ -1,0 +1,140 @@
+"""The sets of a closed loop, from runs with replayed errors. See docs/proofs/calibration.md."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, positive
+from ..errors import SetOverflowError
+from ..models import Replay, Scenarios
+from ..sets import Zonotope, compact, rows, unchecked
+from .propagate import Loop, Step
+from .stack import Choice, Stack
+
+
+class _Runs(NamedTuple):
+    """The signals of the runs of one choice, by run and step, and the tube around them."""
+
+    signals: Array
+    lower: Array
+    upper: Array
+
+
+class ReplayedLoop:
+    """A question of points gets the tube of its runs.
+
+    With sets, the loop without errors is enclosed over all choices. To that is added the farthest
+    that the tube of a few choices lies from their own run without errors.
+    """
+
+    def __init__(
+        self, loop: Loop, replay: Replay, start: Zonotope, added: Sequence[Zonotope]
+    ) -> None:
+        assert loop.feedback is not None
+        self._loop, self._feedback, self._replay = loop, loop.feedback, replay
+        self._start, self._added = start, added
+        given = dict.fromkeys([start, *added, *loop.feedback.sets])
+        self._sets = [each for each in given if each.generators.any()]
+        self._runs: list[_Runs] = []
+
+    def run(self, steps: int) -> Iterator[Step]:
+        """Yield steps 0 to ``steps``, or raise ``SetOverflowError`` on the way."""
+        n = self._start.dim
+        for step, (signals, radii, widths) in enumerate(
+            self._over_sets(steps) if self._sets else self._at_points(steps)
+        ):
+            if step:
+                signals = self._replay.finished(signals, radii[:n], widths)
+            state = rows(signals, slice(n)) if step else self._start
+            yield Step(state, self._feedback.within_limits(signals), None, None)
+        if step < steps:
+            raise SetOverflowError("The runs overflow.", None)
+
+    def scenarios(self, steps: int) -> Scenarios:
+        signals = [each.signals[:, : steps + 1] for each in self._runs]
+        stretch = math.inf if self._sets else self._replay.stretch
+        return Scenarios(np.concatenate([each[1:-1] for each in signals]), signals[0][0], stretch)
+
+    def _at_points(self, steps: int) -> Iterator[tuple[Zonotope, Array, dict[str, Array]]]:
+        runs = self._replayed(lambda each: each.center, steps)
+        for lower, upper in zip(runs.lower, runs.upper, strict=True):
+            yield _box(lower, upper), (upper - lower) / 2, {}
+
+    def _over_sets(self, steps: int) -> Iterator[tuple[Zonotope, Array, dict[str, Array]]]:
+        loop, replay = self._loop, self._replay
+        self._feedback.require_enclosure()
+        propagator = replay.enclosure(loop.first_state(self._start), loop.order, loop.kept)
+        propagator.require_room(self._added, controlled=True)
+        offsets = []
+        for choice in self._choices():
+            runs, stack = self._replayed(choice, steps), self._stack(choice, 1)
+            steps = len(runs.lower) - 1
+            outputs = replay.enclosed_run(choice(self._start), steps, stack.act)
+            stack.act(steps, outputs[:, -1])
+            plain = _signals(outputs, stack.inputs, stack.references)[0]
+            offsets.append(np.array([runs.lower - plain, runs.upper - plain]))
+        lowest, highest = np.stack([each[:, : steps + 1] for each in offsets], axis=1)
+        enclosed = loop.run(propagator, self._added)
+        for lower, upper, step in zip(lowest.min(0), highest.max(0), enclosed, strict=False):
+            assert step.signals is not None
+            replay.departure = replay.departure or propagator.departure
+            signals = compact(step.signals + _box(lower, upper), loop.order)
+            yield signals, (upper - lower) / 2, propagator.widths[-1]
+
+    def _choices(self) -> list[Choice]:
+        """Return the middle of all sets, two opposite corners, and two others if there are any."""
+        counts = [each.generators.shape[1] for each in self._sets]
+        firsts = dict(zip(self._sets, np.cumsum([0, *counts]).tolist(), strict=False))
+
+        def corner(size: int, turn: int) -> Choice:
+            def choice(each: Zonotope) -> Array:
+                numbers = firsts.get(each, 0) + np.arange(each.generators.shape[1])
+                return each.center + each.generators @ (size * turn**numbers)
+
+            return choice
+
+        turns = (1, -1) if sum(counts) > 1 else (1,)
+        return [corner(0, 1), *(corner(size, turn) for turn in turns for size in (1, -1))]
+
+    def _stack(self, choice: Choice, count: int) -> Stack:
+        return Stack(self._feedback, self._added, choice, count)
+
+    def _replayed(self, choice: Choice, steps: int) -> _Runs:
+        replay, controller, n = self._replay, self._feedback.controller, self._start.dim
+        stack = self._stack(choice, replay.count)
+        outputs, unlimited, allowance = replay.runs(choice(self._start), steps, stack.act)
+        last = outputs.shape[1] - 1
+        if len(stack.inputs) == last:
+            stack.act(last, outputs[:, -1])
+        # Limits would hide how near the runs that they cut have come to leaving them.
+        free = _signals(unlimited, stack.wanted, stack.references)
+        mean, deviations = _moments(free[1:-1])
+        needs = (np.abs(free[1:-1] - mean) / positive(deviations))[..., :n].max(axis=(1, 2))
+        radii = replay.size(needs) * deviations
+        radii[:, :n] += allowance
+        bounds = np.array(
+            [np.minimum(mean - radii, free.min(axis=0)), np.maximum(mean + radii, free.max(axis=0))]
+        )
+        inputs = bounds[..., n : n + len(controller.lower)]
+        inputs[:] = inputs.clip(controller.lower, controller.upper)
+        self._runs.append(_Runs(_signals(outputs, stack.inputs, stack.references), *bounds))
+        return self._runs[-1]
+
+
+def _moments(runs: Array) -> tuple[Array, Array]:
+    """Return the mean and the standard deviation, which are exact where all runs agree."""
+    offsets = runs - runs[0]
+    return runs[0] + offsets.mean(axis=0), offsets.std(axis=0)
+
+
+def _signals(outputs: Array, *by_step: list[Array]) -> Array:
+    return np.concatenate([outputs, *(np.stack(each, axis=1) for each in by_step)], axis=2)
+
+
+def _box(lower: Array, upper: Array) -> Zonotope:
+    box = Zonotope.from_bounds(lower, upper)
+    return unchecked(box.center, box.generators, "empirical")
