@@ -140,7 +140,11 @@ class _FormulaParser(Parser):
             self.close(opening)
             self._was_bracketed = True
             return node
-        parts = [self._compared(each) for each in self.comparisons(depth)]
+        chain = self.comparisons(depth)
+        if len(chain) > 1 and {each.sign[0] for each in chain} not in ({"<"}, {">"}):
+            message = "A chain of comparisons must rise or fall throughout. Is an `and` missing?"
+            raise Slip(message, chain[0].start, chain[0].end)
+        parts = [self._compared(each) for each in chain]
         self._was_bracketed = False
         return parts[0] if len(parts) == 1 else Junction(True, tuple(parts))
 

@@ -88,7 +88,7 @@ def _token(
 ) -> tuple[str | int | Fraction, str]:
     """Read on from the word ``first``, where the names ``matches`` begin, the longest first."""
     text, start, word = first.string, first.start(), first[0]
-    if not matches or len(matches[0]) <= len(word):
+    if word.isidentifier() and not (matches and len(matches[0]) > len(word)):
         if word.lower() in language.keywords:
             return language.keywords[word.lower()], word
         if word in language.unless_named and (not matches or _OPENS.match(text, first.end())):
