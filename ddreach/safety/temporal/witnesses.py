@@ -104,35 +104,46 @@ class _Guide:
 
     def _failing(self, node: Node, steps: Indices) -> Iterator[tuple[Atom, int]]:
         """Yield conditions that, if none of them holds, violate the node at all these steps."""
-        steps = _thinned(np.unique(steps), _MAX_CONDITIONS)
-        if isinstance(node, Atom) or not len(steps):
-            yield from ((node, int(step)) for step in steps if isinstance(node, Atom))
+        if not len(steps := _thinned(np.unique(steps), _MAX_CONDITIONS)):
+            return
+        if isinstance(node, Atom):
+            yield from ((node, int(step)) for step in steps)
         elif isinstance(node, Junction):
             values = np.array([self._of(part)[steps] for part in node.parts]).T
             chosen = np.array([self._chosen(each) for each in values])
             for index, part in enumerate(node.parts):
                 yield from self._failing(part, steps[chosen == index] if node.every else steps)
+        elif node.guard is None:
+            yield from self._failing(node.body, self._within(node, steps))
         else:
-            bodies, guards = zip(*(self._through(node, int(step)) for step in steps), strict=True)
-            yield from self._failing(node.body, np.concatenate(bodies))
-            if node.guard is not None:
-                yield from self._failing(node.guard, np.concatenate(guards))
+            ways = [self._guarded(node, node.guard, int(step)) for step in steps]
+            yield from self._failing(node.body, np.concatenate([way[0] for way in ways]))
+            yield from self._failing(node.guard, np.concatenate([way[1] for way in ways]))
 
-    def _through(self, node: Temporal, step: int) -> tuple[Indices, Indices]:
+    def _within(self, node: Temporal, steps: Indices) -> Indices:
+        """Return the steps at which the body is to fail. One serves every `always` around it."""
+        windows = [self._window(node, int(step)) for step in steps]
+        if not node.every:
+            return np.concatenate(windows)
+        chosen: list[int] = []
+        for window in windows:
+            if len(window) and not (chosen and chosen[-1] >= window[0]):
+                chosen.append(window[self._chosen(self._of(node.body)[window])])
+        return np.array(chosen, dtype=int)
+
+    def _guarded(self, node: Temporal, guard: Node, step: int) -> tuple[Indices, Indices]:
         """Return the steps at which the body, and those at which the guard, are to fail."""
-        window = self._window(node, step)
-        if node.guard is None and not node.every:
-            return window, window[:0]
-        steps, body = np.arange(step, max([step, *window[-1:]]) + 1), self._of(node.body)
-        guard = np.full(len(steps), -np.inf) if node.guard is None else self._of(node.guard)[steps]
+        if not len(window := self._window(node, step)):
+            return window, window
+        steps = np.arange(step, window[-1] + 1)
+        bodies, guards = self._of(node.body)[steps], self._of(guard)[steps]
         if node.every:
-            excuses = np.maximum.accumulate(np.append(-np.inf, guard))[window - step]
-            at = window[self._chosen(np.maximum(body[window], excuses))]
+            excuses = np.maximum.accumulate(np.append(-np.inf, guards[:-1]))
+            at = window[self._chosen(np.maximum(bodies, excuses)[window - step])]
             return np.array([at]), steps[steps < at]
         # The guard breaks before the body has held. At the window's end it need not break.
-        guard[-1] = -np.inf
-        held = np.maximum.accumulate(np.where(np.isin(steps, window), body[steps], -np.inf))
-        at = steps[self._chosen(np.maximum(guard, held))]
+        guards[-1], bodies[: window[0] - step] = -np.inf, -np.inf
+        at = steps[self._chosen(np.maximum(guards, np.maximum.accumulate(bodies)))]
         return window[window <= at], steps[:-1][steps[:-1] == at]
 
     def _chosen(self, values: Array) -> int:
