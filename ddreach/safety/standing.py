@@ -84,7 +84,7 @@ def estimate(sets: ReachSets, standings: list[Standing]) -> None:
     robustness = {
         each: each.formula.robustness(scenarios.signals)
         for each in standings
-        if each.formula and each.unproved
+        if each.formula and each.unproved and each.formula.robustness(scenarios.best) > 0
     }
     met = {each: low for each in robustness if (low := scenarios.lowest(robustness[each])) > 0}
     # Each formula has its own unit, so each counts by its usual robustness.
