@@ -4,10 +4,18 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from scipy.signal import StateSpace
 
 import ddreach as dd
 from ddreach import times
-from ddreach_adapters import check_many, export_sets, load_model, load_sets, save_model
+from ddreach_adapters import (
+    check_many,
+    export_sets,
+    from_state_space,
+    load_model,
+    load_sets,
+    save_model,
+)
 from ddreach_adapters.files import model_cache
 
 
@@ -113,7 +121,7 @@ def test_logs_are_compared_in_seconds():
 @pytest.mark.parametrize(
     "fit",
     [
-        lambda data: counter(),
+        lambda data: from_state_space(StateSpace(1, 1, 1, 0, dt=0.5), NOISE, period="500ms"),
         lambda data: dd.fit_linear(data, NOISE, measurement_noise=NOISE),
         lambda data: dd.fit_polynomial(data, NOISE, degree=1),
         lambda data: dd.fit_lipschitz(data, NOISE, lipschitz=1),
