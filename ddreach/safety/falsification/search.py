@@ -41,6 +41,8 @@ def search(sets: ReachSets, targets: list[Target], *, quick: bool = False) -> Co
     """
     if (model := sets.trace.model) is None or (candidates := model.candidates()) is None:
         return None
+    if sets.trace.scenarios and _is_one_run(sets, candidates):
+        return None  # that run is the best prediction, which came with the scenarios
     searcher = _Searcher(sets, candidates)
     with np.errstate(all="ignore"):
         if model.is_linear:
@@ -52,9 +54,10 @@ def search(sets: ReachSets, targets: list[Target], *, quick: bool = False) -> Co
 
 def _is_one_run(sets: ReachSets, candidates: Candidates) -> bool:
     """Tell if there is nothing to choose: one system without noise, one start and one plan."""
-    model, given = sets.trace.model, (sets[0], *sets.trace.added)
+    model, feedback = sets.trace.model, sets.trace.feedback
+    given = (sets[0], *sets.trace.added, *(feedback.sets if feedback else ()))
     certain = model is not None and model.noise is None and type(candidates) is Candidates
-    return certain and sets.controller is None and not any(z.generators.any() for z in given)
+    return certain and not any(z.generators.any() for z in given)
 
 
 class _Searcher:
