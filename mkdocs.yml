@@ -75,6 +75,7 @@ nav:
           - reference/api/adapters.md
       - reference/logs.md
       - reference/times.md
+      - reference/formulas.md
       - reference/exports.md
       - reference/model-file.md
       - reference/limits.md
@@ -82,6 +83,7 @@ nav:
   - Methods and proofs:
       - proofs/method.md
       - proofs/control.md
+      - proofs/formulas.md
       - proofs/calibration.md
       - proofs/sources.md
   - The project:
