@@ -50,7 +50,7 @@ def render(
 
     regions = {"unsafe": problem.unsafe, "safe": problem.safe, "required": bands(sets, report)}
     chosen, note = chosen_panels(sets, regions, report, dims)
-    leading = [*constrained(regions, report), *range(sets.dim)]
+    leading = [i for i in (*constrained(regions, report), *range(sets.dim)) if i < sets.dim]
     plane = dims or sorted(list(dict.fromkeys(leading))[:2])
     run = None if report is None else report.counterexample
     if (count := _telling_steps(sets, report)) < len(sets):
@@ -67,7 +67,8 @@ def render(
     )
     if len(plane) == 2:
         ax = figure.add_subfigure(grid[0, 0]).subplots()
-        plot(sets, plane, problem.unsafe, ax, safe=problem.safe, counterexample=run)
+        names = [sets.signal_names[i] for i in plane]  # with one state, (0, 1) would mean just it
+        plot(sets, names, problem.unsafe, ax, safe=problem.safe, counterexample=run)
         ax.legend_ = None
     draw_panels(figure.add_subfigure(grid[0, -1]), sets, chosen, regions, run)
     if validation is not None and tested:

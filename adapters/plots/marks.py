@@ -53,7 +53,7 @@ def legend_entries(*axes: Axes) -> dict[str, Any]:
 
 def draw_counterexample(ax: Axes, points: Array, *, held: bool = False) -> None:
     style: dict[str, Any] = {"color": "black", "zorder": 5}
-    dots = ".-" if len(points) <= 60 else "-"
+    dots = ".-" if len(points) <= 30 else "-"
     drawstyle = "steps-post" if held else "default"
     ax.plot(*points.T, dots, linewidth=1.2, drawstyle=drawstyle, label="counterexample", **style)
     ax.plot(*points[-1], "x", markersize=9, markeredgewidth=2, **style)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 
 import ddreach as dd
-from ddreach.reachability.scenarios import Scenarios
+from ddreach.models.scenarios import Scenarios
 from ddreach_adapters import plot_signals
 from support.systems import box
 
