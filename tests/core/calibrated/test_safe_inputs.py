@@ -86,6 +86,8 @@ def test_every_plan_passes_with_a_nonlinear_predictor():
     safe = dd.Polyhedron([[1, 1]], [log.x[200].sum() + 0.15])
     plans = assert_all_pass(model, log[:200], STEPS, safe, box([0.1], [1]))
     assert plans.contains(np.full(STEPS, 0.1))
+    # Far beyond the log its bounds are useless, so the search must find a smaller box.
+    assert_all_pass(model, log[:200], STEPS, safe, box([0.1], [4]))
 
 
 @pytest.mark.parametrize(
@@ -107,7 +109,8 @@ def test_every_plan_passes_with_several_inputs_and_outputs(within):
 
 @pytest.mark.parametrize("most_forms", [2, 24])
 @pytest.mark.parametrize(
-    ("reach", "start"), [(50, "history"), (120, "history"), (50, "odd"), (50, "jump"), (20, "set")]
+    ("reach", "start"),
+    [(50, "history"), (120, "history"), (50, "odd"), (50, "jump"), (50, "edge"), (20, "set")],
 )
 def test_the_forms_lie_above_the_set_of_each_plan(reach, start, most_forms, monkeypatch):
     monkeypatch.setattr(tube_bounds, "_MOST_FORMS", most_forms)
@@ -120,11 +123,15 @@ def test_the_forms_lie_above_the_set_of_each_plan(reach, start, most_forms, monk
         usual_excursion=tube.spread.usual_excursion / 2,
     )
     tube = replace(tube, spread=spread, histories=tube.histories if start == "odd" else None)
+    if start == "edge":  # of the outputs, and of nothing else
+        upper = np.r_[0.0, 0.0, np.full(6, 9)]
+        tube = replace(tube, covered=replace(tube.covered, lower=np.full(8, -9), upper=upper))
     model = changed(model, sharp=(), with_history=tube)
     initial = {
         "history": log[:100],
         "odd": dd.Trajectories([[300, -5], [302, -5], [300, -5]], [[0, 100], [100, 0]]),
         "jump": dd.Trajectories([[280, -5], [300, -5], [300, -5]], [[50, 50], [50, 50]]),
+        "edge": dd.Trajectories(np.tile(model.units.middle[:2], (3, 1)), np.full((2, 2), 50)),
         "set": dd.Zonotope([315, -5], [[3, 0], [0.01, 0.01]]),
     }[start]
     cell = dd.Zonotope(np.full(12, 50), reach * np.eye(12))
@@ -160,16 +167,23 @@ def test_the_true_machine_keeps_the_limit_under_plans_at_the_edge():
     assert np.mean(np.array(tops) < 0.2) >= 0.9
 
 
-@pytest.mark.parametrize("offset", [0, 1e9])
-def test_touching_is_not_safe(offset):
+@pytest.mark.parametrize("offset", [0, 1e12])
+def test_the_forms_leave_room_for_rounding(offset):
     model, log = two_by_two()
-    model = changed(model, sharp=(), units=replace(model.units, middle=model.units.middle + offset))
+    units = replace(model.units, middle=model.units.middle + offset)
+    model = changed(model, sharp=(), units=units, with_history=model.with_history.scaled(0))
     history = dd.Trajectories(log.x[:101] + offset, log.u[:100] + offset)
-    # The input that is free moves nothing before step 1, and the forms are exact.
-    within = box(np.full(2, 50 + offset), [51 + offset, 50 + offset])
-    for step, top in enumerate(dd.reach(model, history, within.bounds()[0], 1).bounds()[1][:, 0]):
-        safe = dd.Region(dd.Polyhedron([[1, 0]], [top]), steps=(step, step))
-        assert dd.safe_inputs(model, history, 1, safe, within).is_empty()
+    plan = np.full(12, 50.0 + offset)
+    bounds = model.plan_bounds(*as_start(model, history), dd.Zonotope(plan), 0)
+    tops = [bounds.supports(step, np.array([1, 0]), 0.0).max() for step in range(7)]
+    safe = [dd.Region(dd.Polyhedron([[1, 0]], [top]), steps=(k, k)) for k, top in enumerate(tops)]
+    assert verdict(model, history, plan, safe) == "safe"
+
+
+def test_a_start_that_touches_the_boundary_has_no_safe_plan():
+    model, log = two_by_two()
+    safe = dd.Region(dd.Polyhedron([[1, 0]], log.x[100, :1]), steps=(0, 0))
+    assert dd.safe_inputs(model, log[:100], 2, safe, box([0, 0], [100, 100])).is_empty()
 
 
 def test_no_plan_takes_its_whole_tube_beyond_a_limit_of_the_outputs():
@@ -177,6 +191,7 @@ def test_no_plan_takes_its_whole_tube_beyond_a_limit_of_the_outputs():
     history = dd.Trajectories(*machines.lagging(np.random.default_rng(0), u=np.zeros((60, 1))))
     safe = box([-0.21], [0.31])
     assert verdict(model, history, np.ones(STEPS), safe) == "inconclusive"
+    assert_all_pass(model, history, STEPS, box([-0.21], [0.25]), UNIT)
     plans = assert_all_pass(model, history, STEPS, safe, UNIT)
     # The limits keep the tube safe, so it may pass them in part.
     unit = dd.reach(changed(model, limits=None), history, [1], STEPS)[STEPS].center[0]
