@@ -70,6 +70,10 @@ class Dynamics(Model):
         """Prepare at most about that many runs of a closed loop, if it has errors to replay."""
         return None
 
+    def input_range(self) -> Array:
+        """Return a lower and an upper row, beyond which ``plan_bounds`` get much wider."""
+        raise NotImplementedError
+
     def candidates(self) -> Candidates | None:
         """Return the parameters of the systems that a counterexample may use; None if none."""
         return None

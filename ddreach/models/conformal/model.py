@@ -158,6 +158,10 @@ class CalibratedModel(Dynamics):
     ) -> LoopReplay | None:
         return LoopReplay(self, start, history, most) if self.best_tube(history).errors else None
 
+    def input_range(self) -> Array:
+        reach = self.units.radius * (1 + 2 * self.with_history.spread.growth.far)
+        return np.array([self.units.middle - reach, self.units.middle + reach])[:, self.state_dim :]
+
     def candidates(self) -> Candidates:
         return Candidates(np.zeros(0))
 

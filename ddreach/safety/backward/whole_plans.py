@@ -69,8 +69,9 @@ def deepest_answer(preimage: Preimage, domain: Polytope) -> Polytope:
         raise NothingSafe(refutation)
     if domain.frame is None:
         return flat_answer(preimage, domain, endless=False)
-    best = _answer_in(preimage, domain, domain.lower, domain.upper)
-    if (guide := best or guide_from(preimage, domain, domain.frame.center)) is None:
+    domain, best = _first_answer(preimage, domain)
+    middle = (domain.lower + domain.upper) / 2
+    if (guide := best or guide_from(preimage, domain, middle)) is None:
         raise NothingSafe(NO_POINT)
     center, most = _steady_center(guide, preimage.steps), best.deepest[1] if best else 0.0
     for width in _WIDTHS[_GAIN * most < _WIDTHS]:
@@ -88,10 +89,25 @@ def deepest_answer(preimage: Preimage, domain: Polytope) -> Polytope:
     return best
 
 
+def _first_answer(preimage: Preimage, domain: Polytope) -> tuple[Polytope, Polytope | None]:
+    """Return the domain, or its part near the data if that does better, and the answer in it."""
+    whole = _answer_in(preimage, domain, domain.lower, domain.upper)
+    lower, upper = np.tile(preimage.model.input_range(), preimage.steps)[:, preimage.free]
+    lower, upper = np.maximum(lower, domain.lower), np.minimum(upper, domain.upper)
+    width = ((upper - lower) / (domain.upper - domain.lower)).min()
+    if not 0 < width < 1:
+        return domain, whole
+    near = _answer_in(preimage, domain, lower, upper)
+    if whole and not (near and width * near.deepest[1] > _GAIN * whole.deepest[1]):
+        return domain, whole
+    return Polytope(lower, upper, domain.rows), near
+
+
 def _answer_in(preimage: Preimage, domain: Polytope, lower: Array, upper: Array) -> Polytope | None:
-    if (rows := preimage.rows(Cell.box(lower, upper), domain.largest)) is None:
+    part = Polytope(lower, upper, domain.rows)
+    if (rows := preimage.rows(Cell.box(lower, upper), part.largest)) is None:
         return None
-    found = Polytope(lower, upper, domain.rows).cut(rows)
+    found = part.cut(rows)
     return found if found.has_interior else None
 
 

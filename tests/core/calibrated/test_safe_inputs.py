@@ -86,8 +86,6 @@ def test_every_plan_passes_with_a_nonlinear_predictor():
     safe = dd.Polyhedron([[1, 1]], [log.x[200].sum() + 0.15])
     plans = assert_all_pass(model, log[:200], STEPS, safe, box([0.1], [1]))
     assert plans.contains(np.full(STEPS, 0.1))
-    # Far beyond the log its bounds are useless, so the search must find a smaller box.
-    assert_all_pass(model, log[:200], STEPS, safe, box([0.1], [4]))
 
 
 @pytest.mark.parametrize(
@@ -151,8 +149,9 @@ def test_it_holds_most_of_the_constant_inputs_that_pass():
         top = dd.reach(model, log[:end], [0.05], STEPS)[STEPS].bounds()[1]
         safe = dd.Region(dd.Polyhedron([[1]], top), steps=(STEPS, STEPS))
         passed = [verdict(model, log[:end], plan, safe) == "safe" for plan in powers]
-        held = dd.safe_inputs(model, log[:end], STEPS, safe, UNIT).contains(powers)
-        assert 0.85 * sum(passed) <= held.sum() <= sum(passed) < len(powers)
+        for within in (UNIT, box([-3], [50])):
+            held = dd.safe_inputs(model, log[:end], STEPS, safe, within).contains(powers)
+            assert 0.85 * sum(passed) <= held.sum() <= sum(passed) < len(powers)
 
 
 def test_the_true_machine_keeps_the_limit_under_plans_at_the_edge():
