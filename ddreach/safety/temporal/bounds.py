@@ -7,9 +7,11 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache
+from typing import TypeVar
 
 import numpy as np
 
+from ...arrays import Indices
 from ...expressions import Atom, Junction, Node, is_instant, spans
 from ...limits import require_at_most
 from ...progress import counted
@@ -26,6 +28,7 @@ _MAX_BOUNDS = 2_000_000
 
 # Conditions of which at least one must hold.
 Clause = tuple[Atom, ...]
+Asked = TypeVar("Asked", bound=Node)
 
 
 class Bounds:
@@ -39,46 +42,42 @@ class Bounds:
         self._outside = cache(outside)
         self.certificates: dict[int, list[Certificate]] = defaultdict(list)
         asked = {node: timeline.known_places(first, last) for node, first, last in spans(root)}
-        atoms = {node: places for node, places in asked.items() if isinstance(node, Atom)}
+        atoms, clauses = [node for node in asked if isinstance(node, Atom)], _alternatives(root)
         require_at_most(
-            sum(map(len, atoms.values())),
+            (len(atoms) + sum(map(len, clauses.values()))) * len(sets),
             _MAX_BOUNDS,
-            f"linear conditions over all steps of {name[:60]!r}",
+            f"conditions and clauses over all steps of {name[:60]!r}",
             "Use fewer steps, or a shorter formula.",
         )
         self.lower = {atom: np.full(len(sets), np.nan) for atom in atoms}
         self.middle = {atom: np.full(len(sets), np.nan) for atom in atoms}
-        clauses = _alternatives(root)
         self._better = {node: np.full(timeline.size, -np.inf) for node in clauses}
-        by_step: dict[int, list[Node]] = defaultdict(list)
-        for node in (*atoms, *clauses):
-            for step in asked[node].tolist():
-                by_step[step].append(node)
+        plain = _by_step([atom for atom in atoms if atom.then is None], asked)
+        rates = _by_step([atom for atom in atoms if atom.then is not None], asked)
+        alternatives = _by_step(list(clauses), asked)
         for step in counted(len(sets), "Bounding a formula"):
             self._pairs: list[Zonotope] | None = None
-            for node in by_step.get(step, ()):
-                if isinstance(node, Atom):
-                    self._bound(node, step)
-                else:
-                    self._better[node][step] = min(self._any(each, step) for each in clauses[node])
+            for group in filter(None, (plain.get(step), rates.get(step))):
+                self._bound(tuple(group), step)
+            for node in alternatives.get(step, ()):
+                self._better[node][step] = min(self._any(each, step) for each in clauses[node])
 
     def robustness(self) -> Robustness:
         """Return lower bounds that hold for every run in the sets."""
         return Robustness(self._timeline, self.lower.__getitem__, strict=True, better=self._better)
 
-    def _bound(self, atom: Atom, step: int) -> None:
-        piece = self._outside((atom,))
-        found = [
-            (separation.row_gaps(each.center, each.generators, piece.A, piece.b)[0], each)
-            for each in self._reached((atom,), step)
-        ]
-        if found:
-            gap, reached = max(found, key=lambda pair: pair[0])
-            self.lower[atom][step] = gap
-            self.middle[atom][step] = piece.A[0] @ reached.center - piece.b[0]
-            if gap > 0:
-                distance = float(separation.distance(np.array([gap]), piece.A)[0])
-                self._certify(step, piece, reached, separation.Separation(np.ones(1), distance))
+    def _bound(self, atoms: tuple[Atom, ...], step: int) -> None:
+        rows = self._outside(atoms)
+        for reached in self._reached(atoms, step):
+            gaps = separation.row_gaps(reached.center, reached.generators, rows.A, rows.b)
+            middles, distances = rows.A @ reached.center - rows.b, separation.distance(gaps, rows.A)
+            for atom, gap, middle, distance in zip(atoms, gaps, middles, distances, strict=True):
+                if gap <= self.lower[atom][step]:
+                    continue
+                self.lower[atom][step], self.middle[atom][step] = gap, middle
+                if gap > 0:
+                    proof = separation.Separation(np.ones(1), float(distance))
+                    self._certify(step, self._outside((atom,)), reached, proof)
 
     def _any(self, clause: Clause, step: int) -> float:
         """The greatest of some conditions is at least any weighted mean of them."""
@@ -112,6 +111,14 @@ class Bounds:
         self.certificates[step].append(
             Certificate(step, self._name, "apart", piece, dims, *proof, pair=pair)
         )
+
+
+def _by_step(nodes: list[Asked], asked: dict[Node, Indices]) -> dict[int, list[Asked]]:
+    found = defaultdict(list)
+    for node in nodes:
+        for step in asked[node].tolist():
+            found[step].append(node)
+    return found
 
 
 def outside(clause: Sequence[Atom]) -> Polyhedron:
