@@ -122,7 +122,10 @@ class Report(Printed, KeepsFrozen):
         if (run := self.counterexample) is None and self.step == len(self.margins):
             return f"{first} The sets end there, and no run that violates a condition was found."
         if run is None and self.meaning:
-            return f"{first} No best prediction was found to violate a condition."
+            first += " No best prediction was found to violate a condition."
+            if any(each.step is not None and each.violating_share == 0 for each in self.findings):
+                first += " That no scenario fails is not enough: a new run may lie further out."
+            return first
         if run is None:
             return f"{first} No run that violates a condition was found: the sets may be too large."
         signals = ""

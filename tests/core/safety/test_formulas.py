@@ -166,7 +166,7 @@ def test_times_are_rounded_against_a_proof_and_against_a_counterexample():
         "always[0s:1s](x1 < 0.5)": "safe",
         "always[0s:1.5s](x1 < 0.5)": "inconclusive",
         "always[2.5s:4s](x1 < 0.5)": "inconclusive",
-        "always[1.2s:1.7s](x1 < 0.5)": "inconclusive",
+        "always[1.2s:1.7s](x1 < 0.5) or (x1 > 1)": "inconclusive",
         "always[0s:2.5s](x1 < 0.5)": "counterexample",
         "eventually[0s:2.5s](x1 > 0.5)": "safe",
         "eventually[0s:1.5s](x1 > 0.5)": "inconclusive",
@@ -336,7 +336,9 @@ def test_scenarios_meet_a_formula_with_room_for_a_new_run():
     assert [each.by_scenarios for each in report.findings] == [True, False]
     assert report.findings[0].margin == pytest.approx(0.1) == report.margins.min()
     assert "That is an estimate, and no proof" in " ".join(repr(report).split())
-    assert not margin(sets, text.format(1.4))
+    assert "is not enough" in " ".join(
+        repr(dd.check(sets, require=text.format(1.4), search=False)).split()
+    )
     assert not margin(with_scenarios([-1, 0, 1], stretch=math.inf), text.format(5))
     assert not margin(with_scenarios([-1, 0, 1], confidence=0.9), text.format(5))
     assert not margin(with_scenarios([-1, 0, np.nan]), text.format(5))
