@@ -108,9 +108,9 @@ def test_a_rate_under_a_controller_is_bounded_tightly(signal, limits):
     bound = 1 - margin(sets, text.format(signal, 1))
     index = sets.signal_names.index(signal)
     assert bound < 0.6 * (sets.signals[25].bounds()[1] - sets.signals[24].bounds()[0])[index]
-    if not limits:
-        assert verdict(sets, text.format(signal, bound - 1e-9)) == "counterexample"
-    assert verdict(sets, text.format(signal, bound + 1e-9)) == "safe"
+    run = dd.check(sets, require=text.format(signal, -1)).counterexample
+    attained = run.signals[25, index] - run.signals[24, index]
+    assert attained <= bound <= attained + (0.05 if limits else 1e-9)
 
 
 def test_a_rate_uses_the_tie_between_steps_where_there_is_one():
@@ -179,6 +179,7 @@ def test_times_are_rounded_against_a_proof_and_against_a_counterexample():
         "always[1s:2.5s](eventually[0s:1.5s](x1 > 0.5))": "inconclusive",
     }.items():
         assert verdict(sets, text) == expected, text
+    assert dd.check(sets, require="always[0s:2.5s](x1 < 0.5)").counterexample.step == 2
 
 
 def test_the_report_shows_each_window_in_steps_and_in_time():
