@@ -108,9 +108,9 @@ def test_a_rate_under_a_controller_is_bounded_tightly(signal, limits):
     bound = 1 - margin(sets, text.format(signal, 1))
     index = sets.signal_names.index(signal)
     assert bound < 0.6 * (sets.signals[25].bounds()[1] - sets.signals[24].bounds()[0])[index]
-    run = dd.check(sets, require=text.format(signal, -1)).counterexample
-    attained = run.signals[25, index] - run.signals[24, index]
-    assert attained <= bound <= attained + (0.05 if limits else 1e-9)
+    nearly = bound - (0.02 if limits else 1e-9)
+    run = dd.check(sets, require=text.format(signal, nearly)).counterexample
+    assert nearly <= run.signals[25, index] - run.signals[24, index] <= bound
 
 
 def test_a_rate_uses_the_tie_between_steps_where_there_is_one():
