@@ -47,7 +47,8 @@ def test_page(page, tmp_path, capsys):
     """Python blocks run in order, a TOML block is saved under the name in its first comment, and
     each `ddreach` command runs. A text block after a command is a part of what it prints."""
     text, scope, printed = page.read_text(encoding="utf-8"), {"__name__": "manual"}, ""
-    for target in re.findall(r"\]\(([^)#:]+)[^):]*\)", text):
+    prose = re.sub(r"(?s)```.*?```|`[^`]*`", "", text)  # a formula has brackets like a link's
+    for target in re.findall(r"\]\(([^)#:]+)[^):]*\)", prose):
         assert (page.parent / target).exists(), target
     for language, code in re.findall(r"^```(\w*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
         if language == "python":
