@@ -22,7 +22,7 @@ class Counterexample(KeepsFrozen):
     state: its ``signals`` (the states, the inputs and the reference), what is ``added`` to its
     command, its ``sensor_noise``, and its ``memory`` (its states, then its pending commands).
     At step 0 that is before a derivative term is primed, or a bumpless integral term is set.
-    A run that was taken from a calibrated model's scenarios has only the ``signals`` of these.
+    A controller that is a Python function shows no ``memory``.
     """
 
     A: Array | None

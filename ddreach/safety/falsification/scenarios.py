@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ...arrays import Array, Mask, frozen, positive
-from ...reachability import ReachSets
+from ...reachability import Feedback, ReachSets
 from ..counterexample import Counterexample
 from ..specification import Requirement, first_violation
 
@@ -24,8 +26,8 @@ def from_scenarios(
         return None
     if first := first_violation(scenarios.best, [each for group in groups for each in group]):
         return _counterexample(sets, scenarios.best, *first, is_scenario=False)
-    # Without a controller, a scenario does not tell which inputs of a set it took.
-    if not sets.signals and any(each.generators.any() for each in sets.trace.added):
+    # A scenario does not tell which points of the question's sets it took.
+    if math.isinf(scenarios.stretch):
         return None
     for group in groups:
         runs = scenarios.signals[failing(scenarios.signals, group)]
@@ -45,16 +47,23 @@ def failing(runs: Array, group: Sequence[Requirement]) -> Mask:
 def _counterexample(
     sets: ReachSets, run: Array, step: int, name: str, *, is_scenario: bool
 ) -> Counterexample:
-    n, m, signals = sets.dim, sets.trace.added[0].dim, frozen(run[: step + 1].copy())
-    planned = np.reshape([each.center for each in sets.trace.added[:step]], (step, m))
-    return Counterexample(
-        A=None,
-        B=None,
-        offset=None,
-        states=signals[:, :n],
-        inputs=signals[:-1, n : n + m] if sets.signals else frozen(planned),
-        noise=frozen(np.zeros((step, n))),
-        name=name,
-        signals=signals if sets.signals else None,
-        is_scenario=is_scenario,
-    )
+    n, m, signals = sets.dim, sets.trace.added[0].dim, run[: step + 1]
+    added = np.reshape([each.center for each in sets.trace.added[: step + 1]], (step + 1, m))
+    arrays = {"states": signals[:, :n], "inputs": added[:-1], "noise": np.zeros((step, n))}
+    if (feedback := sets.trace.feedback) is not None:
+        errors = np.tile(feedback.sensor.center, (step + 1, 1))
+        arrays |= {"inputs": signals[:-1, n : n + m], "signals": signals}
+        arrays |= {"added": added, "sensor_noise": errors}
+        if not feedback.controller.law.function:
+            arrays["memory"] = _memory(feedback, arrays["states"], added)
+    copies: dict[str, Any] = {key: frozen(each.copy()) for key, each in arrays.items()}
+    return Counterexample(None, None, None, name=name, is_scenario=is_scenario, **copies)
+
+
+def _memory(feedback: Feedback, states: Array, added: Array) -> Array:
+    """Run the law along the states, from the middle of all its sets."""
+    memory, error = [feedback.memory.center], feedback.sensor.center
+    for step, (x, v) in enumerate(zip(states[:-1], added[:-1], strict=True)):
+        known = np.concatenate([x, memory[-1], error, feedback.reference(step).center, v])
+        memory.append(feedback.at(step, known).center[len(v) + len(error) :])
+    return np.array(memory)

@@ -366,3 +366,20 @@ def test_the_share_of_scenarios_and_a_counterexample_among_them():
     assert "80%" in repr(report)
     run = dd.check(with_scenarios([0, 0, 0], best=4), hot).counterexample
     assert (run.is_scenario, run.states.ravel().tolist()) == (False, [0, 4])
+
+
+def test_the_best_prediction_shows_what_its_controller_did():
+    sets = pi_loop(limits=True)
+    pi = loops.Pid(1, 0.2, 0, 1, 0, 1.3, "limit")
+    integrals = [0]
+
+    def law(step, x):
+        command = pi(step, x[0], 1, 0)
+        integrals.append(pi._state["integral"])
+        return command
+
+    best = np.c_[*loops.run(loops.LAGS, law, [0, 0], np.zeros((26, 2))), np.ones(26)]
+    trace = replace(sets.trace, scenarios=Scenarios(best[None], best, 1.0))
+    run = dd.check(dd.ReachSets(sets, trace=trace), require="always(x1 < 0.9)").counterexample
+    assert (run.signals == best[: run.step + 1]).all()
+    assert run.memory[:, 0] == pytest.approx(integrals[: run.step + 1])
