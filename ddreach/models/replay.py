@@ -36,8 +36,8 @@ class Replay(Commentary, ABC):
         """Make ``count`` runs, and note what is to be said of them."""
 
     @abstractmethod
-    def size(self, needs: Array) -> float:
-        """Return the factor on a tube, from those that the runs need."""
+    def size(self, needs: Array, places: int) -> float:
+        """Return the factor on the deviations, from those that the runs need at `places`."""
 
     @abstractmethod
     def enclosure(self, state: Zonotope, order: float, kept: int) -> Propagator:

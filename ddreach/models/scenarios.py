@@ -14,17 +14,19 @@ from ..arrays import Array, KeepsFrozen
 class Scenarios(KeepsFrozen):
     """``signals`` are by run, step and signal. ``best`` is the run without any error.
 
-    A new run may lie ``stretch`` times as far out as the farthest of them. That is infinite where
-    the question holds sets, since the runs then sample its choices and do not cover them.
+    A new run may lie ``stretch`` times as far out as the farthest of them, which is infinite if
+    nothing tells. Where the question holds sets, they are ``sampled`` from its choices, and do not
+    cover those.
     """
 
     signals: Array
     best: Array
     stretch: float
+    sampled: bool = False
 
     def lowest(self, values: Array) -> float:
         """Return what a new run should not fall below, from a value for each of these."""
-        if not (math.isfinite(self.stretch) and np.isfinite(values).all()):
+        if self.sampled or not (math.isfinite(self.stretch) and np.isfinite(values).all()):
             return -math.inf
         usual = np.median(values)
         return float(usual - self.stretch * (usual - values.min()))

@@ -116,6 +116,7 @@ class Feedback:
 
     def at(self, step: int, q: Array) -> Response:
         """Run the law at one point q = (states, memory, sensor error, reference, v)."""
+        self.require_enclosure()
         return response(self.controller, self.output, q, None, first=step == 0)
 
     def outside(self, step: int, added: Zonotope) -> Zonotope:

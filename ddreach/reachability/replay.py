@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -14,6 +13,9 @@ from ..models import Replay, Scenarios
 from ..sets import Zonotope, compact, rows, unchecked
 from .propagate import Loop, Step
 from .stack import Choice, Stack
+
+# The errors of a choice that was not replayed may reach this share further.
+_OTHER_CHOICES = 0.05
 
 
 class _Runs(NamedTuple):
@@ -56,8 +58,8 @@ class ReplayedLoop:
 
     def scenarios(self, steps: int) -> Scenarios:
         signals = [each.signals[:, : steps + 1] for each in self._runs]
-        stretch = math.inf if self._sets else self._replay.stretch
-        return Scenarios(np.concatenate([each[1:-1] for each in signals]), signals[0][0], stretch)
+        runs = np.concatenate([each[1:-1] for each in signals])
+        return Scenarios(runs, signals[0][0], self._replay.stretch, sampled=bool(self._sets))
 
     def _at_points(self, steps: int) -> Iterator[tuple[Zonotope, Array, dict[str, Array]]]:
         runs = self._replayed(lambda each: each.center, steps)
@@ -76,7 +78,8 @@ class ReplayedLoop:
             outputs = replay.enclosed_run(choice(self._start), steps, stack.act)
             stack.act(steps, outputs[:, -1])
             plain = _signals(outputs, stack.inputs, stack.references)[0]
-            offsets.append(np.array([runs.lower - plain, runs.upper - plain]))
+            more = _OTHER_CHOICES * (runs.upper - runs.lower) / 2
+            offsets.append(np.array([runs.lower - more - plain, runs.upper + more - plain]))
         lowest, highest = np.stack([each[:, : steps + 1] for each in offsets], axis=1)
         enclosed = loop.run(propagator, self._added)
         for lower, upper, step in zip(lowest.min(0), highest.max(0), enclosed, strict=False):
@@ -114,7 +117,7 @@ class ReplayedLoop:
         free = _signals(unlimited, stack.wanted, stack.references)
         mean, deviations = _moments(free[1:-1])
         needs = (np.abs(free[1:-1] - mean) / positive(deviations))[..., :n].max(axis=(1, 2))
-        radii = replay.size(needs) * deviations
+        radii = replay.size(needs, last * n) * deviations
         radii[:, :n] += allowance
         bounds = np.array(
             [np.minimum(mean - radii, free.min(axis=0)), np.maximum(mean + radii, free.max(axis=0))]

@@ -19,7 +19,6 @@ from .preparation import PreparedLog
 from .samples import evenly, independent_windows
 from .tube import (
     DIVERGED,
-    MARGIN,
     Forecast,
     Spread,
     Tube,
@@ -43,7 +42,9 @@ _OVERLAP = 10
 # A radius that follows the excursion closely is narrow for a plan, but loose for a set of them.
 _EXCURSION_LIMITS = (1.0, 0.35, 0.0)
 
-# Where the inputs repeat, each held-out window has twins in the fit, which flatter the predictor.
+# A machine differs more from one day to the next than between the parts of one log. And where the
+# inputs repeat, each held-out window has twins in the fit, so its error flatters the predictor.
+_MARGIN = 1.1
 _MARGIN_FOR_REPEATS = 1.65
 
 
@@ -63,8 +64,8 @@ class Calibration:
     def __init__(self, log: PreparedLog) -> None:
         self.log, self.covered = log, Covered.of(log.samples)
         self.folds = folds = Folds(log.samples, log.memory, log.steps)
-        self._margin = _MARGIN_FOR_REPEATS if log.repeats else MARGIN
-        self.repeats_widening = self._margin / MARGIN
+        self._margin = _MARGIN_FOR_REPEATS if log.repeats else _MARGIN
+        self.repeats_widening = self._margin / _MARGIN
         affordable = _NUMBERS // (folds.steps * folds.samples.width)
         self._count = int(np.clip(affordable, _FEWEST_WINDOWS, _MOST_WINDOWS))
         # Each fold's windows stray from what its own fit saw.

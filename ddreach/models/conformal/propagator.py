@@ -50,8 +50,7 @@ class PlanPropagator(TubeCommentary, Propagator):
         relative = np.concatenate([0 * relative[:1], relative, -relative])
         runs = self._model.limited(self._centers[:steps] + self._radii[:steps] * relative)
         runs = np.concatenate([np.tile(self._start, (len(runs), 1, 1)), runs], axis=1)
-        stretch = np.inf if self.departure else stretch_of(self._model, errors.independent)
-        return Scenarios(runs[1:], runs[0], stretch)
+        return Scenarios(runs[1:], runs[0], stretch_of(self._model, errors.independent))
 
     def advance(self, drive: Drive) -> None:
         step = len(self.widths) - 1

@@ -22,10 +22,13 @@ from .errors import HeldOutErrors, movements, pace
 from .findings import NOTABLE_WIDENING
 from .propagator import TubePropagator
 from .samples import evenly
-from .tube import MARGIN, THINNEST, covering_factor
+from .tube import THINNEST, covering_factor
 
 if TYPE_CHECKING:
     from .model import CalibratedModel
+
+# A loop drives the machine otherwise than the log did.
+_MARGIN = 1.05
 
 # The run that counts for leaving the log is farther out than this share of them.
 _FAR_RUN = 0.9
@@ -54,7 +57,9 @@ class LoopReplay(TubeCommentary, Replay):
         self._rows = evenly(np.arange(windows), min(windows, math.ceil((most or 2 * windows) / 2)))
         self._independent = min(self._errors.independent, len(self._rows))
         self.count, self.stretch = 2 * len(self._rows) + 2, stretch_of(model, self._independent)
-        self.widths.append(dict.fromkeys(CAUSES, np.zeros(model.state_dim)))
+        self.widths.append(
+            dict.fromkeys([*CAUSES, "sensor", "reference", "limits"], np.zeros(model.state_dim))
+        )
         self.meaning = (
             f"The tube is sized to hold {100 * model.coverage:g}% of whole runs under this "
             "controller, as long as the prediction errs as it did on held-out parts of the log."
@@ -94,19 +99,26 @@ class LoopReplay(TubeCommentary, Replay):
         run = np.argsort(excess[:, -1], kind="stable")[int(_FAR_RUN * (self.count - 1))]
         window = windows[run, : windows.shape[1] - path.shape[1] + steps + 1]
         self._note_departure(plan_departure(tube, window, path[run, 1 : steps + 1, :n]))
-        if self.departure:
-            self.stretch = math.inf
         if steps > 1:
             # The first command may jump from the last input of the history.
             earlier = min(self._best.past, 1)
             inputs = windows[:, -path.shape[1] - earlier :][:, : steps + earlier, n:]
             self._note_doubts(unlimited[1:-1, 1:] / radius, errors[1:-1], inputs)
+        if excess[run, -1] > growth.far or "hasty" in self._warnings:
+            self.stretch = math.inf
         allowance = THINNEST + tube.spread.far(slice(steps), excess[run, 1:, None])
         allowance = np.vstack([np.zeros(n), radius * allowance])
         return Replayed(model.limited(unlimited), unlimited, allowance)
 
-    def size(self, needs: Array) -> float:
-        return MARGIN * covering_factor(needs, self._model.coverage, 2 * self._independent)
+    def size(self, needs: Array, places: int) -> float:
+        from scipy.special import stdtrit
+
+        # A run has swollen the deviation that it is measured by, and a new one has not. For normal
+        # errors, Student's t tells by how much.
+        windows, coverage = len(self._rows), self._model.coverage
+        t = stdtrit(windows, (1 - coverage) / (2 * max(places, 1)))
+        unseen = math.sqrt((windows - 1 + t**2) / windows)
+        return _MARGIN * unseen * covering_factor(needs, coverage, 2 * self._independent)
 
     def enclosure(self, state: Zonotope, order: float, kept: int) -> TubePropagator:
         return TubePropagator(self._model, state, self._past, order, kept, with_errors=False)

@@ -39,9 +39,6 @@ _EXCURSION_SHARES = np.linspace(0.06, 0.81, 16)
 # high norm follows them where they are heavier for some steps or outputs.
 _NORM = 5
 
-# A machine differs more from one day to the next than between the parts of one log.
-MARGIN = 1.1
-
 # No radius is below this share of half the logged range, which covers rounding.
 THINNEST = 1e-7
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -27,7 +26,7 @@ def from_scenarios(
     if first := first_violation(scenarios.best, [each for group in groups for each in group]):
         return _counterexample(sets, scenarios.best, *first, is_scenario=False)
     # A scenario does not tell which points of the question's sets it took.
-    if math.isinf(scenarios.stretch):
+    if scenarios.sampled:
         return None
     for group in groups:
         runs = scenarios.signals[failing(scenarios.signals, group)]
