@@ -49,6 +49,7 @@ nav:
   - index.md
   - Tutorials:
       - tutorials/oven.md
+      - tutorials/tuning.md
       - tutorials/heater.md
       - tutorials/pendulum.md
       - tutorials/examples.md

@@ -32,6 +32,8 @@ def tutorials() -> None:
             Path(name).write_text(code, encoding="utf-8")
         for command in re.findall(r"^ddreach (.* --plot .*)", text, re.MULTILINE):
             assert main(shlex.split(command)) in (0, 3), command
+        if "savefig" in text:
+            exec("".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {})
 
 
 def safety_filter() -> None:

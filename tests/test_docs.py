@@ -45,7 +45,7 @@ def skip_without_extras(code):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_page(page, tmp_path, capsys):
     """Python blocks run in order, a TOML block is saved under the name in its first comment, and
-    each `ddreach` command runs. A text block after a command is a part of what it prints."""
+    each `ddreach` command runs. A text block after either is a part of what it prints."""
     text, scope, printed = page.read_text(encoding="utf-8"), {"__name__": "manual"}, ""
     prose = re.sub(r"(?s)```.*?```|`[^`]*`", "", text)  # a formula has brackets like a link's
     for target in re.findall(r"\]\(([^)#:]+)[^):]*\)", prose):
@@ -54,6 +54,7 @@ def test_page(page, tmp_path, capsys):
         if language == "python":
             skip_without_extras(code)
             exec(compile(code, page.name, "exec"), scope)
+            printed = " ".join(capsys.readouterr().out.split())
         elif language == "toml" and (name := re.match(r"# (\S+\.toml)", code)):
             (tmp_path / name[1]).write_text(code, encoding="utf-8")
         elif language == "sh":

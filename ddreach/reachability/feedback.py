@@ -73,6 +73,7 @@ class Feedback:
         self.settled = max(self._schedule[-1][0], int(law.primer.any() or controller.bumpless))
         self.sets = self.memory, self.sensor, *(member for _, member in self._schedule)
         self.basis = weakest(*(member.basis for member in self.sets))
+        self._unerring = "as the log does" if model.meaning else "exactly"
         self.warnings = (*_warnings(controller, model), *warnings)
 
     def require_enclosure(self) -> None:
@@ -153,7 +154,7 @@ class Feedback:
     def assumptions(self) -> list[str]:
         controller, law = self.stated, self.stated.law
         measured = ", ".join(self._measured) or "the given combinations of the states"
-        error = "exactly"
+        error = self._unerring
         if controller.sensor_noise is not None:
             error = f"with an error {within(controller.sensor_noise)}"
         driven = ", ".join(self._driven) if controller.drives else "the inputs"

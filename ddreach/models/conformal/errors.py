@@ -16,10 +16,11 @@ _FEWEST, _MOST, _NUMBERS = 32, 96, 100_000
 # A mismatch is fitted to about this many steps, after whitening by an autoregression of this order.
 _STRETCH, _ORDER = 150, 6
 
-# It is drawn to 0 by this share of the information in the average stretch, and of its diagonal.
+# It is drawn to that of the whole log by this share of the information in the average stretch, and
+# to 0 by this share of its diagonal.
 _RIDGE, _DIAGONAL = 0.1, 1e-3
 
-# The predictor saw many stretches, so its own mismatch is less than one of them shows.
+# The predictor saw many stretches, so it strays less from the common mismatch than one does.
 _SHRINK = 0.7
 
 
@@ -90,8 +91,10 @@ def _mismatch(errors: Array, centers: Array) -> Array:
         white = lagged @ np.append(-np.linalg.lstsq(own[:, :-1], own[:, -1], rcond=None)[0], 1)
         products = white.swapaxes(1, 2) @ white
         products = uniform_filter1d(products, max(round(_STRETCH / steps), 1), axis=0)
-        usual = products[:, :-1, :-1].mean(axis=0)
-        ridge = _RIDGE * usual + _DIAGONAL * np.diag(positive(np.diag(usual)))
-        solved = np.linalg.solve(products[:, :-1, :-1] + ridge, products[:, :-1, -1:])
-        found[:, used, output] = _SHRINK * solved[..., 0]
+        grams, pulls = products[:, :-1, :-1], products[:, :-1, -1:]
+        usual = grams.mean(axis=0)
+        floor = _DIAGONAL * np.diag(positive(np.diag(usual)))
+        common = np.linalg.solve(usual + floor, pulls.mean(axis=0))
+        apart = np.linalg.solve(grams + _RIDGE * usual + floor, pulls - grams @ common)
+        found[:, used, output] = (common + _SHRINK * apart)[..., 0]
     return found
