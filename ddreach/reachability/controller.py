@@ -150,7 +150,7 @@ class Controller(KeepsFrozen):
         and "bumpless" sets I so that the first command is the last input of the history.
         Vectors of gains make a loop for each input, and matrices couple them.
 
-        If ``period`` has a unit, as in "100ms" or "1min", the gains count in seconds, and the two
+        If ``period`` has a unit, as in "100ms" or "60s", the gains count in seconds, and the two
         other times may have units too.
 
         With limits, ``anti_windup`` must say what I does at them:

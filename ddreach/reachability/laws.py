@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, KeepsFrozen, as_array, as_matrix, as_number, frozen
 from ..errors import DDReachError
 from ..text import listed, plural
-from ..times import Time, as_seconds, is_time
+from ..times import SECONDS_IN, Time, as_seconds, is_time, number_and_unit
 from .functions import LawFunction
 
 AntiWindup = Literal["back-calculation", "conditional", "limit", "none"]
@@ -98,6 +98,12 @@ def pid(
     """The states are the integral terms, then the filtered signals of the derivative terms."""
     kp, ki, kd = _pid_gains(gains)
     timed = is_time(period)
+    if timed and SECONDS_IN[number_and_unit(period, "period")[1]] > 1:
+        raise DDReachError(
+            f"`period` = {period!r} does not tell in which unit the gains count. For gains in "
+            f'seconds, write "{float(as_seconds(period, "period")):g}s". For any others, give a '
+            "bare number in their unit."
+        )
     period = as_period(_in_gains_unit(period, "period", timed))
     lag = as_number(
         _in_gains_unit(derivative_filter, "derivative_filter", timed), "derivative_filter", 0

@@ -96,7 +96,8 @@ def test_a_controller_takes_times_and_starts_bumpless(ask):
     timed = loop("{ 0s = 1, 2s = 5 }", '"500ms"', '"500ms"')
     assert timed.json["steps"] == loop("{ 0 = 1, 4 = 5 }", 1, 0.5).json["steps"]
     assert timed.json["signals"]["flow"]["upper"][:2] == pytest.approx([2, 2])
-    assert "[controller]: The controller's period is 60 s" in loop(1, 0, '"1min"').err
+    assert "[controller]: The controller's period is 60 s" in loop(1, 0, '"60s"').err
+    assert "in which unit the gains count" in loop(1, 0, '"1min"').err
 
 
 @pytest.mark.parametrize(
