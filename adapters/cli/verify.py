@@ -88,6 +88,7 @@ def run(args: argparse.Namespace) -> int:
             problem.steps,
             problem.max_order,
             controller=problem.controller,
+            scenarios=problem.scenarios,
         )
         report = None
         if verifying:

@@ -18,7 +18,7 @@ from ddreach.arrays import as_count, as_number
 from ddreach.history import history_of
 from ddreach.limits import MAX_STEPS, require_at_most
 from ddreach.models import Dynamics, require_room
-from ddreach.reachability import inputs_by_step
+from ddreach.reachability import as_scenarios, inputs_by_step
 from ddreach.times import steps_text, steps_up
 
 from ..files.text import naming, read_text
@@ -56,6 +56,7 @@ class Problem:
     signal_names: tuple[str, ...]
     within: dd.Zonotope | None
     max_order: float | None
+    scenarios: int | None
     unsafe: list[dd.Region]
     safe: list[dd.Region]
     require: dict[str, str]  # formulas by name
@@ -108,7 +109,7 @@ def _problem(document: dict[str, Any], path: Path, needs_initial: bool) -> Probl
     question = Table(
         top.need("reach", "a [reach] table with the initial set and the steps"),
         "[reach]",
-        ("initial", "inputs", "steps", "max_order", "within"),
+        ("initial", "inputs", "steps", "max_order", "scenarios", "within"),
     )
     regions = {role: _tables(top, role, REGION_KEYS) for role in ("unsafe", "safe")}
     formulas = _tables(top, "require", FORMULA_KEYS)
@@ -134,7 +135,12 @@ def _problem(document: dict[str, Any], path: Path, needs_initial: bool) -> Probl
         )
     controller, signals = (None, ()) if law is None else read_controller(law, data, initial)
     inputs = _inputs(with_added_inputs(question, law, data), data, steps)
+    if "scenarios" in question and not (controller and kind == "calibrated"):
+        raise question.wrong(
+            "scenarios", 'left out, unless a [controller] runs on a "calibrated" model'
+        )
     with question.blamed():
+        scenarios = as_scenarios(question.entries.get("scenarios"))
         first = initial if isinstance(initial, dd.Zonotope) else dd.Zonotope(data.x[0])
         require_room(first, inputs, order or math.inf)
     found: dict[str, list[dd.Region]] = {"unsafe": [], "safe": []}
@@ -158,6 +164,7 @@ def _problem(document: dict[str, Any], path: Path, needs_initial: bool) -> Probl
         signal_names=names,
         within=within,
         max_order=order,
+        scenarios=scenarios,
         unsafe=found["unsafe"],
         safe=found["safe"],
         require=read_formulas(formulas, names, steps, data.step_seconds),

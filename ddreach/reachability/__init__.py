@@ -11,6 +11,7 @@ from .reach import (
     DEFAULT_ORDER,
     Inputs,
     as_order,
+    as_scenarios,
     as_start,
     as_steps,
     inputs_by_step,

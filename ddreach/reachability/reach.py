@@ -89,7 +89,7 @@ def reach(
     loop, controlled = Loop(model, controller, order, history), controller is not None
     given = loop_inputs(loop, inputs, steps)
     commentary: Commentary
-    if replay := _replay(loop, states, scenarios):
+    if replay := _replay(loop, states, as_scenarios(scenarios)):
         added = [each or point(model.input_dim) for each in given or [None]]
         commentary, replayed = replay, ReplayedLoop(loop, replay, states, added)
         result = partial(collected, loop, replay, replayed.scenarios, given)
@@ -116,10 +116,14 @@ def reach(
     return result(found)
 
 
-def _replay(loop: Loop, start: Zonotope, scenarios: Any) -> Replay | None:
-    most = None if scenarios is None else as_count(scenarios, "scenarios")
+def as_scenarios(value: Any) -> int | None:
+    most = None if value is None else as_count(value, "scenarios")
     if most and most < _FEWEST_SCENARIOS:
         raise DDReachError(f"`scenarios` must be 0, or at least {_FEWEST_SCENARIOS}, not {most}.")
+    return most
+
+
+def _replay(loop: Loop, start: Zonotope, most: int | None) -> Replay | None:
     replay = loop.model.replay(start, loop.history, most) if loop.feedback and most != 0 else None
     if most and not replay:
         raise DDReachError(

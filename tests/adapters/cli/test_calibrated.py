@@ -198,3 +198,17 @@ def test_no_held_out_window_lies_in_the_fitted_part():
     result = on_the_last_quarter(problem, data[:400], THOROUGH)[1]
     assert model.memory > model.with_history.past
     assert result.windows == 100 - model.steps + 1
+
+
+def test_a_loop_is_replayed_from_the_file_to_the_verdict(problem, capsys):
+    def verify(more):
+        loop = f"{more}\nsteps = 8\n[controller]\ngain = -0.5\n[[require]]\nformula = 'G(y < 5)'"
+        file = problem("inputs = [0.5]\nsteps = 8", loop)
+        return run(capsys, "verify", file, "--json", "--no-validate")
+
+    replayed = verify("scenarios = 40").json
+    assert (replayed["verdict"], replayed["findings"][1]["violating_share"]) == ("safe", 0)
+    assert "The loop was run 40 times" in " ".join(replayed["assumptions"])
+    assert "[reach]: `scenarios` must be 0, or at least 20" in verify("scenarios = 2").err
+    without = run(capsys, "verify", problem("steps = 8", "steps = 8\nscenarios = 0"))
+    assert "unless a [controller]" in without.err
