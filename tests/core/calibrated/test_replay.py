@@ -142,6 +142,15 @@ def test_beyond_instability_the_tube_holds_or_a_warning_says_why_not():
     assert wild.trace.scenarios.lowest(np.ones(192)) == -math.inf
 
 
+def test_beyond_the_log_the_errors_grow_and_so_does_the_tube():
+    near, far = (loop(dd.Controller(0), [level]) for level in (0.5, 2.5))
+    errors = [np.diff(sets.scenarios, axis=1)[:, -1].std() for sets in (near, far)]
+    assert errors[1] > 2 * errors[0]
+    assert np.ptp(far.bounds(), axis=0)[-1] > 3 * np.ptp(far.scenarios[:, -1])
+    assert math.isinf(far.trace.scenarios.stretch)
+    assert math.isfinite(near.trace.scenarios.stretch)
+
+
 def test_few_scenarios_give_a_wider_tube_that_still_holds():
     sets = loop(controller(2), scenarios=20)
     assert len(sets.scenarios) == 20
@@ -226,7 +235,8 @@ def test_a_guarantee_is_not_claimed_for_a_replay():
     model = dd.fit_calibrated(dd.Trajectories(list(y), list(u)), 8, 0.8, 0.8, memory=0, degree=1)
     sets = dd.reach(model, [0], None, 8, controller=dd.Controller(-1))
     assert "With confidence" in model.meaning
-    assert "With confidence" not in repr(dd.check(sets, require="always(x1 < 1)"))
+    said = repr(dd.check(sets, require="always(x1 < 1)"))
+    assert "With confidence" not in " ".join(said.split())
 
 
 def test_the_scenarios_of_a_plan_lie_in_its_tube_about_as_true_runs_do():
