@@ -128,6 +128,8 @@ class Parser:
         while True:
             # "2 T1" is a product, but "1/2 T1" could mean two things.
             implied, place = type(self.ahead.value) is int and set(form) == {None}, self.ahead
+            if implied:
+                self.require_no_unit()
             if not (sign := self.take("*", "/") or ("*" if implied and not divided else None)):
                 return form
             other, divided = self.factor(depth), sign == "/"
@@ -138,6 +140,15 @@ class Parser:
             if divided and other[None] == 0:
                 raise self.slip("It divides by zero.", place)
             form = self.scaled(form, 1 / other[None] if divided else other[None])
+
+    def require_no_unit(self) -> None:
+        """The name ahead follows a number. In ``V <= 12 V`` it is no factor."""
+        name = self.ahead.value
+        if any(type(each.value) is int and each.value == name for each in self.tokens[: self.at]):
+            raise self.slip(
+                "A state stands in it again, after a number. Leave units out, and write a product "
+                "with `*`."
+            )
 
     def factor(self, depth: int) -> Form:
         self.require_shallow(depth)

@@ -126,7 +126,12 @@ class _FormulaParser(Parser):
         elif taken := self.take(*_PREFIXES):
             text, wide, narrow = self._bounds() if taken != "next" else (taken, (1, 1), (1, 1))
             node = Temporal(taken == "always", wide, narrow, self._prefixed(depth + 1), None, text)
-            word, rivals = taken, ["until", "and", "or", "implies"]
+            word, rivals = taken, ["until", "and", "or"]
+            if self.ahead.value == "implies":
+                raise self.slip(
+                    f"It is not clear whether the `{word}` reaches over this `implies`. Add "
+                    f"brackets: {word}(p implies q), or ({word}(p)) implies q."
+                )
         else:
             return self._primary(depth)
         if not self._was_bracketed:
@@ -175,7 +180,8 @@ class _FormulaParser(Parser):
         words = [word.strip() for word in found.groups()]
         (low, first), (high, last) = (self._bound(word, token) for word in words)
         counted = [bool(_STEPS.fullmatch(word)) for word in words]
-        if low and high < math.inf and counted[0] != counted[1]:
+        has_bare_zero = (counted[0] and not low) or (counted[1] and not high)
+        if counted[0] != counted[1] and high < math.inf and not has_bare_zero:
             raise self.slip("Give both bounds a unit, or neither: a bare number is steps.", token)
         if low > high or low == math.inf:
             raise self.slip("The first bound must be finite, and not beyond the second.", token)
@@ -207,6 +213,12 @@ class _FormulaParser(Parser):
             return require_step_seconds(self._step_seconds, subject)
         except DDReachError as error:
             raise self.slip(str(error), token) from None
+
+    def require_no_unit(self) -> None:
+        raise self.slip(
+            "A signal follows a number. Leave units out, and write a product with `*`. Or is an "
+            "`and` missing?"
+        )
 
     def factor(self, depth: int) -> Form:
         token = self.ahead
