@@ -140,7 +140,7 @@ def _check_until_overflow(sets: dd.ReachSets, problem: Problem) -> dd.Report:
     def shortened(region: dd.Region) -> dd.Region:
         if isinstance(region, MovingRegion):
             shapes = [region.at(step) for step in range(last + 1)]
-            return dd.Region.moving(shapes, name=region.name)
+            return dd.Region.moving(shapes, after="ends", name=region.name)
         first, final = region.steps or (0, last)
         steps = first, min(final, last)
         return dd.Region(region.pieces, dims=region.dims, steps=steps, name=region.name)

@@ -73,3 +73,5 @@ def test_it_is_checked_up_to_an_overflow_and_then_is_not_safe(tmp_path, capsys):
     report = run(capsys, "verify", path, "--json").json
     assert (report["verdict"], report["step"]) == ("inconclusive", len(report["steps"]))
     assert {each["name"] for each in report["certificates"]} == {"hot"}
+    path.write_text(path.read_text() + '\n[[require]]\nformula = "always(T1 < -1e6)"\n')
+    assert run(capsys, "verify", path).status == 3
