@@ -2,5 +2,18 @@
 
 from .conditions import parse_condition
 from .formulas import parse_formula
-from .logic import Atom, Junction, Node, Temporal, Window, has_rates, horizon, is_instant, spans
+from .logic import (
+    Atom,
+    Junction,
+    Node,
+    Temporal,
+    Window,
+    conjuncts,
+    has_rates,
+    horizon,
+    is_always,
+    is_instant,
+    only_rates,
+    spans,
+)
 from .names import as_indices, by_name, find_name, labels_of, misplaced, require_order

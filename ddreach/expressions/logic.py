@@ -47,6 +47,7 @@ class Temporal:
     body: Node
     guard: Node | None
     text: str  # the operator and its bounds, as written
+    is_negated: bool = False
 
     def window(self, *, strict: bool) -> Window:
         """Return the window that makes the formula harder to meet, or the one that eases it."""
@@ -63,7 +64,8 @@ def negated(node: Node) -> Node:
     if isinstance(node, Junction):
         return Junction(not node.every, tuple(map(negated, node.parts)))
     guard = node.guard and negated(node.guard)
-    return replace(node, every=not node.every, body=negated(node.body), guard=guard)
+    flipped = replace(node, every=not node.every, is_negated=not node.is_negated)
+    return replace(flipped, body=negated(node.body), guard=guard)
 
 
 def spans(node: Node, first: int = 0, last: float = 0) -> Iterator[tuple[Node, int, float]]:
@@ -78,6 +80,21 @@ def spans(node: Node, first: int = 0, last: float = 0) -> Iterator[tuple[Node, i
         yield from spans(node.body, first + node.wide[0], last + node.wide[1])
 
 
+def is_always(node: Node) -> bool:
+    return isinstance(node, Temporal) and node.every and node.guard is None
+
+
+def conjuncts(node: Node) -> Iterator[Node]:
+    """Split at each `and`, also under an `always`."""
+    if isinstance(node, Junction) and node.every:
+        for part in node.parts:
+            yield from conjuncts(part)
+    elif isinstance(node, Temporal) and is_always(node):
+        yield from (replace(node, body=part) for part in conjuncts(node.body))
+    else:
+        yield node
+
+
 def is_instant(node: Node) -> bool:
     """Tell whether it has no temporal operator."""
     return not any(isinstance(each, Temporal) for each, _, _ in spans(node))
@@ -85,6 +102,13 @@ def is_instant(node: Node) -> bool:
 
 def has_rates(node: Node) -> bool:
     return any(isinstance(each, Atom) and each.then is not None for each, _, _ in spans(node))
+
+
+def only_rates(node: Node) -> bool:
+    """Tell whether it asks for changes over one step, and for nothing else."""
+    if isinstance(node, Atom):
+        return node.then is not None and bool((node.then == -node.now).all())
+    return isinstance(node, Junction) and all(map(only_rates, node.parts))
 
 
 def horizon(node: Node, *, endless: float = 0) -> float:

@@ -17,14 +17,13 @@ from ...limits import require_at_most
 from ...progress import counted
 from ...reachability import ReachSets
 from ...sets import Polyhedron, Zonotope, separation
-from ...tolerances import rounding
 from ..certificate import Certificate
 from .pairs import pairs
 from .robustness import Robustness, Timeline
 
 # An `or` that multiplies out to more clauses is bounded part by part.
 _MAX_CLAUSES = 32
-_MAX_BOUNDS = 2_000_000
+_MAX_BOUNDS = 500_000
 
 # Conditions of which at least one must hold.
 Clause = tuple[Atom, ...]
@@ -56,21 +55,23 @@ class Bounds:
         rates = _by_step([atom for atom in atoms if atom.then is not None], asked)
         alternatives = _by_step(list(clauses), asked)
         for step in counted(len(sets), "Bounding a formula"):
-            self._pairs: list[Zonotope] | None = None
+            paired = self._pairs(step) if step in rates else []
             for group in filter(None, (plain.get(step), rates.get(step))):
-                self._bound(tuple(group), step)
+                self._bound(tuple(group), step, paired)
             for node in alternatives.get(step, ()):
-                self._better[node][step] = min(self._any(each, step) for each in clauses[node])
+                self._better[node][step] = self._all(clauses[node], step, paired)
 
     def robustness(self) -> Robustness:
         """Return lower bounds that hold for every run in the sets."""
         return Robustness(self._timeline, self.lower.__getitem__, strict=True, better=self._better)
 
-    def _bound(self, atoms: tuple[Atom, ...], step: int) -> None:
+    def _bound(self, atoms: tuple[Atom, ...], step: int, paired: list[Zonotope]) -> None:
         rows = self._outside(atoms)
-        for reached in self._reached(atoms, step):
+        for reached in self._reached(atoms, step, paired):
             gaps = separation.row_gaps(reached.center, reached.generators, rows.A, rows.b)
-            middles, distances = rows.A @ reached.center - rows.b, separation.distance(gaps, rows.A)
+            distances = separation.distance(gaps, rows.A)
+            with np.errstate(over="ignore", invalid="ignore"):
+                middles = rows.A @ reached.center - rows.b
             for atom, gap, middle, distance in zip(atoms, gaps, middles, distances, strict=True):
                 if gap <= self.lower[atom][step]:
                     continue
@@ -79,28 +80,40 @@ class Bounds:
                     proof = separation.Separation(np.ones(1), float(distance))
                     self._certify(step, self._outside((atom,)), reached, proof)
 
-    def _any(self, clause: Clause, step: int) -> float:
+    def _all(self, clauses: list[Clause], step: int, paired: list[Zonotope]) -> float:
+        least = np.inf
+        for clause in clauses:
+            least = min(least, self._any(clause, step, paired))
+            if least == -np.inf:
+                break
+        return least
+
+    def _any(self, clause: Clause, step: int, paired: list[Zonotope]) -> float:
         """The greatest of some conditions is at least any weighted mean of them."""
         alone = max((gap for atom in clause if (gap := self.lower[atom][step]) > 0), default=0.0)
         if alone:
             return float(alone)
+        # Without a next step, the clause must hold without its rates.
+        if not (clause := tuple(atom for atom in clause if paired or atom.then is None)):
+            return -np.inf
         piece = self._outside(clause)
-        for reached in self._reached(clause, step):
+        for reached in self._reached(clause, step, paired):
             arrays = reached.center, reached.generators, piece.A, piece.b
             if proof := separation.from_polyhedron(*arrays):
                 self._certify(step, piece, reached, proof)
-                total = proof.vector.sum() * (1 + rounding(len(clause)))
+                # The gap allows for twice its own rounding, which covers that of this division.
+                total = proof.vector.sum()
                 return float(separation.combined_gap(*arrays, proof.vector) / total)
         return -np.inf
 
-    def _reached(self, clause: Clause, step: int) -> list[Zonotope]:
-        sets = self._sets
-        if all(atom.then is None for atom in clause):
-            return [(sets.signals or sets)[step]]
-        if self._pairs is None:
-            following = int(self._timeline.place(np.array(step + 1)))
-            self._pairs = pairs(sets, step, following) if following < len(sets) else []
-        return self._pairs
+    def _reached(self, clause: Clause, step: int, paired: list[Zonotope]) -> list[Zonotope]:
+        if any(atom.then is not None for atom in clause):
+            return paired
+        return [(self._sets.signals or self._sets)[step]]
+
+    def _pairs(self, step: int) -> list[Zonotope]:
+        following = int(self._timeline.place(np.array(step + 1)))
+        return pairs(self._sets, step, following) if following < len(self._sets) else []
 
     def _certify(
         self, step: int, piece: Polyhedron, reached: Zonotope, proof: separation.Separation

@@ -5,14 +5,22 @@ from __future__ import annotations
 import math
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Array, Mask
 from ...errors import DDReachError
-from ...expressions import Junction, Node, Temporal, has_rates, horizon, is_instant, parse_formula
+from ...expressions import (
+    Node,
+    Temporal,
+    conjuncts,
+    has_rates,
+    horizon,
+    is_always,
+    is_instant,
+    parse_formula,
+)
 from ...reachability import ReachSets
 from ...sets import Polyhedron, Region
 from ...times import step_text
@@ -29,7 +37,7 @@ class Formula(Requirement):
         self.name, self.text, self.stated, self._root, self._sets = name, text, self, root, sets
         finite = sets.proof is None and sets.no_proof is None
         self._timeline = Timeline(len(sets), sets.repeats_from, ends=finite)
-        self._parts = list(_conjuncts(root))
+        self._parts = list(conjuncts(root))
         self._bounds = Bounds(root, name, sets, self._timeline)
         self._lower = self._bounds.robustness()
         self._margins = self._margins_by_step()
@@ -76,7 +84,7 @@ class Formula(Requirement):
 
     def as_regions(self) -> Iterator[Avoid]:
         """Yield the parts that only say to stay out of a region, for their blind spots."""
-        for part in filter(_is_always, self._parts):
+        for part in filter(is_always, self._parts):
             assert isinstance(part, Temporal)
             if is_instant(part.body) and not has_rates(part.body):
                 for clause in as_clauses(part.body) or ():
@@ -91,31 +99,16 @@ class Formula(Requirement):
         """Put each part's margin at the step that decides it. One more entry is for later ones."""
         timeline, margins = self._timeline, np.full(len(self._sets) + 1, np.inf)
         for part in self._parts:
-            node, steps, stops = part, np.zeros(1, int), False
-            if isinstance(part, Temporal) and _is_always(part):
-                node, steps, stops = part.body, timeline.steps(*part.wide), timeline.stops(part)
-                steps = steps[steps < timeline.known] if stops else steps
-            values = self._lower.of(node, to_the_end=stops)[timeline.place(steps)]
+            node, steps = part, np.zeros(1, int)
+            if isinstance(part, Temporal) and is_always(part):
+                node, steps = part.body, timeline.steps(*part.wide)
+                steps = steps[steps < timeline.end(node)] if timeline.stops(part) else steps
+            values = self._lower.of(node)[timeline.place(steps)]
             deciding = timeline.place(steps + int(horizon(node, endless=timeline.known)))
             within = timeline.ends | (values > 0)
             deciding = np.where(within, np.minimum(deciding, timeline.known - 1), deciding)
             np.minimum.at(margins, deciding, values)
         return margins
-
-
-def _is_always(node: Node) -> bool:
-    return isinstance(node, Temporal) and node.every and node.guard is None
-
-
-def _conjuncts(node: Node) -> Iterator[Node]:
-    """Split at each `and`, also under an `always`."""
-    if isinstance(node, Junction) and node.every:
-        for part in node.parts:
-            yield from _conjuncts(part)
-    elif isinstance(node, Temporal) and _is_always(node):
-        yield from (replace(node, body=part) for part in _conjuncts(node.body))
-    else:
-        yield node
 
 
 def as_formulas(require: Any, sets: ReachSets) -> list[Formula]:
@@ -142,7 +135,7 @@ def as_formulas(require: Any, sets: ReachSets) -> list[Formula]:
 
 
 def _require_steps(root: Node, sets: ReachSets) -> None:
-    if sets.original_steps is not None and not all(map(_is_timeless, _conjuncts(root))):
+    if sets.original_steps is not None and not all(map(_is_timeless, conjuncts(root))):
         raise DDReachError(
             "The formula counts steps, and this slice of the sets counts from 0 again. Check all "
             "the sets instead: a slice takes only an unbounded `always` around conditions."
@@ -158,6 +151,6 @@ def _require_steps(root: Node, sets: ReachSets) -> None:
 
 
 def _is_timeless(node: Node) -> bool:
-    if not (isinstance(node, Temporal) and _is_always(node) and node.wide == (0, math.inf)):
+    if not (isinstance(node, Temporal) and is_always(node) and node.wide == (0, math.inf)):
         return False
     return is_instant(node.body) and not has_rates(node.body)

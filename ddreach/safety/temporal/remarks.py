@@ -5,7 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from ...expressions import Atom, Junction, Node, Temporal, horizon, is_instant, spans
+from ...expressions import (
+    Atom,
+    Junction,
+    Node,
+    Temporal,
+    conjuncts,
+    has_rates,
+    horizon,
+    only_rates,
+    spans,
+)
 from ...reachability import ReachSets, step_numbers
 from ...text import plural
 from ...times import step_text, time_text
@@ -14,27 +24,51 @@ from .robustness import Robustness, Timeline
 
 
 def reading(root: Node, sets: ReachSets, timeline: Timeline) -> str:
-    """Give each window in steps and in time."""
-    seconds, sentences = sets.step_seconds, []
+    """Give each window in steps and in time, and the unit of a rate."""
+    sentences = []
     for node, _, latest in spans(root):
-        if not isinstance(node, Temporal):
-            continue
-        first, last = node.window(strict=True)
-        if last < math.inf:
-            covers = f"steps {first} to {last}"
-            if seconds:
-                covers += f" ({time_text(first, seconds)} to {time_text(last, seconds)})"
-            covers += " from each step that asks for it" if latest else ""
-            covers += ", rounded to the safe side" if node.wide != node.narrow else ""
-        else:
-            covers = f"the steps from {step_text(first, seconds)} on" if first else "the steps"
-            end = step_text(step_numbers(sets)[-1], seconds)
-            if not node.every:
-                covers += " with no deadline"
-            else:
-                covers += f" up to the last, {end}" if timeline.ends else f" {ALL_TIME}"
-        sentences.append(f"`{node.text}` covers {covers}.")
-    return " ".join(dict.fromkeys(sentences)) or "It covers step 0 only."
+        if isinstance(node, Temporal) and node.wide[1] < math.inf:
+            sentences.append(_bounded(node, sets.step_seconds, is_nested=latest > 0))
+        elif isinstance(node, Temporal):
+            sentences.append(_unbounded(node, sets, timeline))
+    sentences = sentences or ["It covers step 0 only."]
+    if has_rates(root):
+        sentences.append("`diff` is the change per step, and `rate` that per second.")
+    return " ".join(dict.fromkeys(sentences))
+
+
+def _bounded(node: Temporal, seconds: float | None, *, is_nested: bool) -> str:
+    first, last = node.window(strict=True)
+    covers = f"steps {first} to {last}"
+    if seconds:
+        covers += f" ({time_text(first, seconds)} to {time_text(last, seconds)})"
+    if is_nested:
+        covers += " from each step that asks for it"
+    if node.wide != node.narrow:
+        covers += f", {'widened' if node.every else 'narrowed'} to whole steps"
+    return f"`{node.text}` covers {covers}."
+
+
+def _unbounded(node: Temporal, sets: ReachSets, timeline: Timeline) -> str:
+    first, seconds, last = node.window(strict=True)[0], sets.step_seconds, step_numbers(sets)[-1]
+    since = f" from {step_text(first, seconds)} on" if first else ""
+    if not node.every:
+        outcome = "fail" if node.is_negated else "be met"
+        return f"`{node.text}` may {outcome} at any step{since}, with no deadline."
+    covers = f"`{node.text}` covers the steps{since}"
+    if not timeline.ends:
+        return f"{covers} {ALL_TIME}."
+    end, rates = f"the last, {step_text(last, seconds)}", [*map(only_rates, conjuncts(node.body))]
+    if not any(rates):
+        return f"{covers} up to {end}."
+    before = step_text(last - 1, seconds)
+    if all(rates):
+        return f"{covers} up to {before}, from which a rate leads to {end}."
+    return f"{covers} up to {end}, and for rates alone up to {before}."
+
+
+def _named(node: Temporal) -> str:
+    return f"the negation of `{node.text}`" if node.is_negated else f"`{node.text}`"
 
 
 def doubts(root: Node, values: Robustness) -> Iterator[str]:
@@ -44,14 +78,16 @@ def doubts(root: Node, values: Robustness) -> Iterator[str]:
     for node, first, last in spans(root):
         if isinstance(node, Junction) and node.premise is not None:
             places = timeline.known_places(first, last)
-            if (values.of(node.parts[0], to_the_end=timeline.ends)[..., places] > 0).all():
+            if timeline.ends and has_rates(node.parts[0]):
+                places = places[places < timeline.known - 1]
+            if (values.of(node.parts[0])[..., places] > 0).all():
                 yield f"`{node.premise}` never holds, so what it implies was not put to the test."
         if isinstance(node, Temporal) and not node.every:
             for inner, _, latest in spans(node, first, last):
                 is_cut = isinstance(inner, Temporal) and timeline.stops(inner)
                 if is_cut and latest >= timeline.known - 1:
                     yield (
-                        f"`{node.text}` may wait for the last step, where an unbounded `always` "
+                        f"{_named(node)} may wait for the last step, where an unbounded `always` "
                         "asks for nothing more. Give it an earlier bound."
                     )
                     break
@@ -70,7 +106,7 @@ def advice(part: Node, lower: Robustness) -> Iterator[str]:
     timeline, last = lower.timeline, lower.timeline.known - 1
     if lower.of(part)[0] > 0:
         return
-    if isinstance(part, Temporal) and timeline.stops(part) and not is_instant(part.body):
+    if isinstance(part, Temporal) and timeline.stops(part) and not only_rates(part.body):
         ahead, first = int(horizon(part.body)), part.wide[0]
         if ahead and not (lower.of(part.body)[last - ahead + 1 : last + 1] > 0).all():
             yield (
@@ -81,6 +117,6 @@ def advice(part: Node, lower: Robustness) -> Iterator[str]:
     for node, _, _ in spans(part):
         if isinstance(node, Temporal) and not node.every and node.wide[1] == math.inf:
             yield (
-                f"`{node.text}` has no deadline, so it can still be met after any run has ended. "
+                f"{_named(node)} has no deadline, so it can still be met after any run has ended. "
                 "Give it bounds, as in [0:10], to get a counterexample."
             )

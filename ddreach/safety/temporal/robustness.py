@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array, Indices
-from ...expressions import Atom, Junction, Node, Temporal, has_rates
+from ...expressions import Atom, Junction, Node, Temporal, conjuncts, only_rates
 from ...tolerances import TINY, rounding
 
 
@@ -45,6 +45,10 @@ class Timeline(NamedTuple):
     def stops(self, node: Temporal) -> bool:
         return self.ends and node.every and node.wide[1] == math.inf
 
+    def end(self, part: Node) -> int:
+        """Return the first step at which an `always` that stops does not ask for this conjunct."""
+        return self.known - only_rates(part)
+
 
 class Robustness:
     """A ``strict`` one reads times and unknown steps against the formula, and any other for it.
@@ -65,36 +69,35 @@ class Robustness:
         self.timeline, self._atoms, self._strict = timeline, atoms, strict
         self._better, self._unknown = better or {}, -np.inf if strict else np.inf
 
-    def of(self, node: Node, *, to_the_end: bool = False) -> Array:
-        """Return a value for each place. ``to_the_end`` asks no rate of the last step."""
+    def of(self, node: Node) -> Array:
+        """Return a value for each place."""
         if isinstance(node, Atom):
-            return self._atom(node, to_the_end)
+            return self._atom(node)
         if isinstance(node, Junction):
-            parts = (self.of(part, to_the_end=to_the_end) for part in node.parts)
-            values = reduce(np.minimum if node.every else np.maximum, parts)
+            values = reduce(np.minimum if node.every else np.maximum, map(self.of, node.parts))
             return np.maximum(values, self._better.get(node, -np.inf))
-        first, last = node.window(strict=self._strict)
-        stops, known = self._strict and self.timeline.stops(node), self.timeline.known
-        body, sign = self.of(node.body, to_the_end=stops), -1 if node.every else 1
-        if first > last:
-            return np.full_like(body, -sign * np.inf)
-        if stops:
-            body[..., known] = np.inf
-        guard = None if node.guard is None else sign * self.of(node.guard)
-        values = sign * self._until(guard, sign * body, first, last)
-        if stops:
-            # A window in which nothing is left to check proves nothing.
-            empty_from = known - first - (has_rates(node.body) and not to_the_end)
-            values[..., max(empty_from, 0) :] = -np.inf
-        return values
+        if not (self._strict and self.timeline.stops(node)):
+            return self._over_window(node, self.of(node.body))
+        steps = np.arange(self.timeline.size)
+        ends = {part: self.timeline.end(part) for part in conjuncts(node.body)}
+        asked = (np.where(steps < end, self.of(part), np.inf) for part, end in ends.items())
+        values = self._over_window(node, reduce(np.minimum, asked))
+        # A window in which nothing is left to check proves nothing.
+        return np.where(steps + node.wide[0] < min(ends.values()), values, -np.inf)
 
-    def _atom(self, atom: Atom, to_the_end: bool) -> Array:
+    def _atom(self, atom: Atom) -> Array:
         known = self._atoms(atom)
         values = np.full((*known.shape[:-1], self.timeline.size), self._unknown)
         values[..., : known.shape[-1]] = np.where(np.isnan(known), self._unknown, known)
-        if to_the_end and atom.then is not None:
-            values[..., self.timeline.known - 1] = np.inf
         return values
+
+    def _over_window(self, node: Temporal, body: Array) -> Array:
+        first, last = node.window(strict=self._strict)
+        sign = -1 if node.every else 1
+        if first > last:
+            return np.full_like(body, -sign * np.inf)
+        guard = None if node.guard is None else sign * self.of(node.guard)
+        return sign * self._until(guard, sign * body, first, last)
 
     def _until(self, guard: Array | None, body: Array, first: int, last: float) -> Array:
         """Double the window until it is full: N log N. Halves may overlap, as max(a, a) is a."""

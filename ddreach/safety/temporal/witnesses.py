@@ -73,7 +73,9 @@ def _target(requirement: Requirement, witness: Witness, centers: Array, least: A
             if row is not None:
                 weights.setdefault(at, np.zeros((count, size)))[index] = row
     constants = np.array([atom.constant for atom, _ in witness])
-    reached = unchecked(centers - constants, np.diag(np.nan_to_num(centers - least, posinf=0.0)))
+    with np.errstate(over="ignore", invalid="ignore"):
+        radii = np.nan_to_num(centers - least, posinf=0.0)
+        reached = unchecked(centers - constants, np.diag(radii))
     piece = Polyhedron(np.eye(count), -constants)
     return Target(max(weights), requirement, piece, reached, list(range(count)), weights)
 

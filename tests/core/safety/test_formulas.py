@@ -188,7 +188,7 @@ def test_the_report_shows_each_window_in_steps_and_in_time():
     printed = " ".join(repr(report).split())
     assert "Require 'calm': always[0:3](" in printed
     assert "`always[0:3]` covers steps 0 to 3 (0 s to 6 s)." in printed
-    assert "steps 0 to 2 (0 s to 4 s) from each step that asks for it, rounded" in printed
+    assert "steps 0 to 2 (0 s to 4 s) from each step that asks for it, narrowed" in printed
     assert "up to the last, 8 (16 s)" in dd.check(sets, require="G(x1 < 1)").findings[0].reading
 
 
@@ -212,7 +212,8 @@ def test_nothing_is_assumed_past_the_last_step():
         "always(eventually[0:3](x1 > 0.5))": "safe",
         "always(next(x1 < 9))": "inconclusive",
         "always(abs(diff(x1)) < 2)": "safe",
-        "always(x1 > 0.5 implies always(diff(x1) < 0.5))": "safe",
+        "always[0:3](x1 > 0.5 implies always(diff(x1) < 0.5))": "safe",
+        "(x1 < 0.5) until always(diff(x1) < 0.5 and x1 < 2)": "safe",
         "eventually(always(x1 > 2))": "inconclusive",
         "eventually(always(diff(x1) > 2))": "inconclusive",
         "eventually(always[2:inf](x1 > 2))": "inconclusive",
@@ -222,6 +223,65 @@ def test_nothing_is_assumed_past_the_last_step():
     }.items():
         assert verdict(sets, text) == expected, text
     assert verdict(run_of([0, 0, 1]), "always(diff(x1) < 2 and x1 < 0.5)") == "counterexample"
+
+
+def test_a_rate_excuses_no_other_term_at_the_last_step():
+    ramp = run_of([0, 1, 2, 3, 4, 5])
+    for text in (
+        "always(x1 >= 4.5 implies diff(x1) < 0)",
+        "always(x1 < 4.5 or diff(x1) < 0)",
+        "always(x1 + abs(diff(x1)) < 5.5)",
+        "always(x1 >= 4.5 implies always(diff(x1) < 0))",
+    ):
+        report = dd.check(ramp, require=text)
+        assert report.verdict == "inconclusive", text
+        assert "Give it the bounds [0:4]" in report.advice[0]
+    assert not margin(ramp, "next(always(x1 < 4.5 and diff(x1) < 2))")
+    diagonal = [dd.Zonotope([0, 0], [[1], [1]])] * 2
+    assert margin(diagonal, "always(x1 < 0.2 or x2 > 0.1 or diff(x1) > 9)")
+
+
+def test_a_rate_of_the_last_step_is_unknown_in_a_guard():
+    # Step 2 is not known. Only the rate of step 1, which leads there, could excuse it.
+    sets = dd.ReachSets(points([0, 1]), no_proof="It drifts.")
+    assert not margin(sets, "not((diff(x1) > 0) until[0:2] (x1 > 9))")
+    assert not margin(run_of([0, 1, 2]), "F(x1 > 1.5 and not((diff(x1) > 0) U[0:1] (x1 > 9)))")
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("G(rate(x1) < 1)", "up to 3 (3 s), from which a rate leads to the last, 4 (4 s)."),
+        ("G(rate(x1) < 1 and x1 < 1)", "the last, 4 (4 s), and for rates alone up to 3 (3 s)."),
+        ("diff(x1) < 1", "`diff` is the change per step, and `rate` that per second."),
+        ("not(always(x1 > 1))", "`always` may fail at any step, with no deadline."),
+        ("G[0s:1.5s](x1 < 1)", "(0 s to 2 s), widened to whole steps."),
+    ],
+)
+def test_readings(text, words):
+    assert words in dd.check(run_of([0] * 5), require=text).findings[0].reading
+
+
+def test_a_part_with_too_many_clauses_is_not_left_out():
+    many = " or ".join(["(x1 > 0 and x1 < 9)"] * 5 + ["(x1 > 8 and x1 < 9)"])
+    assert not margin(points([-1]), f"x1 > 5 or (x1 < 0 and ({many}))")
+
+
+def test_rates_follow_the_plan_and_the_reference():
+    assert margin(run_of([0, 0, 5]), "always(diff(x1) < 6)") == pytest.approx(1)
+    model, idle = dd.known_linear([[0]], [[1]], dd.Zonotope([0])), dd.Controller([[0]])
+    sets = dd.reach(model, [0], [dd.Zonotope([value]) for value in (0, 5, 5)], 3, controller=idle)
+    assert margin(sets, "always(diff(u1) < 6)") == pytest.approx(1)
+    pid = dd.Controller.pid(0.5, period=1, reference={0: 0, 2: 4})
+    sets = dd.reach(model, [0], None, 3, controller=pid)
+    assert margin(sets, "always(diff(u1) < 3)") == pytest.approx(1)
+
+
+@pytest.mark.filterwarnings("error")
+def test_huge_coefficients():
+    sets = dd.reach(dd.known_linear([[1e10]], None, box(0, 1)), box(1, 0.5), None, 12)
+    for text in ("G(1e289*x1 < 1e289)", "G(1e289*x1 > -1e289 or 1e289*diff(x1) > 1)"):
+        assert verdict(sets, text) != "safe"
 
 
 @pytest.mark.parametrize("seed", range(12))
