@@ -20,6 +20,7 @@ class Atom:
     then: Array | None
     constant: float
     strict: bool  # whether a robustness of 0 violates it
+    error: float = 0.0  # of a constant that was computed
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +61,7 @@ Node = Atom | Junction | Temporal
 def negated(node: Node) -> Node:
     if isinstance(node, Atom):
         then = None if node.then is None else -node.then
-        return Atom(-node.now, then, -node.constant, not node.strict)
+        return Atom(-node.now, then, -node.constant, not node.strict, node.error)
     if isinstance(node, Junction):
         return Junction(not node.every, tuple(map(negated, node.parts)))
     guard = node.guard and negated(node.guard)

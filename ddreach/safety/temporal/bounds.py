@@ -139,7 +139,7 @@ def outside(clause: Sequence[Atom]) -> Polyhedron:
     A = np.array([atom.now for atom in clause])
     if any(atom.then is not None for atom in clause):
         A = np.hstack([A, [0 * atom.now if atom.then is None else atom.then for atom in clause]])
-    return Polyhedron(A, [-atom.constant for atom in clause])
+    return Polyhedron(A, [atom.error - atom.constant for atom in clause])
 
 
 def as_clauses(node: Node) -> list[Clause] | None:

@@ -12,6 +12,7 @@ import numpy as np
 from ...arrays import Array, Mask
 from ...errors import DDReachError
 from ...expressions import (
+    Junction,
     Node,
     Temporal,
     conjuncts,
@@ -27,6 +28,7 @@ from ...times import step_text
 from ..specification import Avoid, Decision, Requirement, Target
 from . import remarks, witnesses
 from .bounds import Bounds, as_clauses, outside
+from .first_move import FirstMove
 from .robustness import Timeline, on_runs
 
 
@@ -34,11 +36,13 @@ class Formula(Requirement):
     """Its margins are lower bounds on its robustness over the sets. Above 0 they prove it."""
 
     def __init__(self, name: str, text: str, root: Node, sets: ReachSets) -> None:
-        self.name, self.text, self.stated, self._root, self._sets = name, text, self, root, sets
+        self.name, self.text, self.stated, self._sets = name, text, self, sets
+        self._written, self._first_move = root, FirstMove(root, sets)
+        self._root = Junction(True, (root, *self._first_move.conditions))
         finite = sets.proof is None and sets.no_proof is None
         self._timeline = Timeline(len(sets), sets.repeats_from, ends=finite)
-        self._parts = list(conjuncts(root))
-        self._bounds = Bounds(root, name, sets, self._timeline)
+        self._parts = list(conjuncts(self._root))
+        self._bounds = Bounds(self._root, name, sets, self._timeline)
         self._lower = self._bounds.robustness()
         self._margins = self._margins_by_step()
 
@@ -69,14 +73,16 @@ class Formula(Requirement):
         return bisect_left(range(len(signals)), True, key=is_violated_by)
 
     def reading(self) -> str:
-        return remarks.reading(self._root, self._sets, self._timeline)
+        windows = remarks.reading(self._written, self._sets, self._timeline)
+        return " ".join([windows, *self._first_move.reading(self._lower)])
 
     def warnings(self, *, by_scenarios: bool) -> list[str]:
         """Say where it is met for a reason that may not be meant."""
         values, scenarios = self._lower, self._sets.trace.scenarios
         if by_scenarios and scenarios is not None:
             values = on_runs(scenarios.signals, strict=True)
-        return [f"In {self.name!r}, {each}" for each in remarks.doubts(self._root, values)]
+        doubts = *remarks.doubts(self._written, values), *self._first_move.doubts()
+        return [f"In {self.name!r}, {each}" for each in doubts]
 
     def advice(self) -> list[str]:
         found = (each for part in self._parts for each in remarks.advice(part, self._lower))

@@ -130,7 +130,7 @@ def on_runs(signals: Array, *, strict: bool) -> Robustness:
             points = np.concatenate([signals[..., :-1, :], signals[..., 1:, :]], axis=-1)
         row, points = row[row != 0], points[..., row != 0]
         with np.errstate(all="ignore"):
-            found = points @ row + atom.constant
+            found = points @ row + (atom.constant + (-atom.error if strict else atom.error))
             # One subtraction has the right sign, so an input at its limit is seen to be there.
             if not strict and np.abs(row).tolist() != [1]:
                 size = np.abs(points) @ np.abs(row) + abs(atom.constant)

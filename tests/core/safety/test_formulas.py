@@ -11,6 +11,7 @@ from scipy.ndimage import maximum_filter1d
 import ddreach as dd
 from ddreach.expressions import parse_formula
 from ddreach.reachability import Scenarios, Trace
+from ddreach.safety.temporal import as_formulas
 from ddreach.safety.temporal.robustness import Robustness, Timeline, on_runs
 from support import loops
 from support.formulas import points, random_formula
@@ -275,6 +276,50 @@ def test_rates_follow_the_plan_and_the_reference():
     pid = dd.Controller.pid(0.5, period=1, reference={0: 0, 2: 4})
     sets = dd.reach(model, [0], None, 3, controller=pid)
     assert margin(sets, "always(diff(u1) < 3)") == pytest.approx(1)
+
+
+def after(last):
+    """Return a history that ends at 0, under the input ``last``."""
+    return dd.Trajectories.from_transitions([[0]], [[last]], [[0]])
+
+
+def taking_over(start=0, last=0.0, initial=None):
+    """A PI that starts at 0 jumps to 40, and then moves by less than 1 a step."""
+    model = dd.known_linear([[0.99]], [[0.01]], box(0, 0.001), period="1s")
+    pi = dd.Controller.pid(1, 0.01, period="1s", reference=40, start=start)
+    return dd.reach(model, initial or after(last), None, 3, controller=pi)
+
+
+def test_the_first_move_of_an_input_counts():
+    sets, text = taking_over(), "always(abs(diff(u1)) <= 10 and x1 < 50)"
+    report = dd.check(sets, require=text)
+    assert (report.verdict, report.counterexample.step) == ("counterexample", 0)
+    assert "u1 goes from 0 to 40. That is not shown" in report.findings[0].reading
+    assert margin(taking_over(last=33), text) == pytest.approx(3)
+    assert margin(taking_over(last=47), "G[0:2](rate(u1) > -10)") == pytest.approx(3)
+    assert margin(taking_over("bumpless"), text)
+    assert margin(sets, "always[1:inf](abs(diff(u1)) <= 10)")
+    (formula,) = as_formulas(text, sets)
+    assert formula.robustness(np.array([each.center for each in sets.signals])) < 0
+
+
+def test_a_first_move_that_is_not_checked_is_named():
+    text = "always(x1 > -1 implies abs(diff(u1)) <= 10 or x1 < 50)"
+    assert "u1 goes from 0 to 40" in dd.check(taking_over(), require=text).warnings[-1]
+    assert "step 0" not in " ".join(dd.check(taking_over("bumpless"), require=text).warnings)
+    (finding,) = dd.check(taking_over(initial=[0]), require="G(diff(u1) <= 10)").findings
+    assert finding.verdict == "safe"
+    assert "into step 0 is not checked" in finding.reading
+
+
+def test_the_first_move_allows_for_its_rounding():
+    model, last = dd.known_linear([[0]], [[0]], dd.Zonotope([0])), 1e6 + 0.1
+    rest = after(last)
+    sets = dd.reach(model, rest, None, 1, controller=dd.Controller([[0]]))
+    # This bound is met, but rounds to the size of the jump. The next is within rounding of it.
+    assert Fraction(last) < Fraction("1000000.1")
+    assert verdict(sets, "always(diff(u1) > -1000000.1)") == "inconclusive"
+    assert not margin(sets, "always(diff(u1) > -1000000.1000000001)")
 
 
 @pytest.mark.filterwarnings("error")
