@@ -142,9 +142,10 @@ class Parser:
             form = self.scaled(form, 1 / other[None] if divided else other[None])
 
     def require_no_unit(self) -> None:
-        """The name ahead follows a number. In ``V <= 12 V`` it is no factor."""
-        name = self.ahead.value
-        if any(type(each.value) is int and each.value == name for each in self.tokens[: self.at]):
+        """The name ahead follows a number. In just ``V <= 12 V`` it is no factor."""
+        first, sign, *_ = (each.value for each in self.tokens)
+        is_plain = sign in self.comparing and self.at == len(self.tokens) - 2 and self.at <= 4
+        if is_plain and type(first) is int and first == self.ahead.value:
             raise self.slip(
                 "A state stands in it again, after a number. Leave units out, and write a product "
                 "with `*`."

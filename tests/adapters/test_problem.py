@@ -44,6 +44,7 @@ def test_awkward_state_names_in_conditions():
 def test_a_unit_is_not_read_as_a_factor():
     with pytest.raises(dd.DDReachError, match="Leave units out"):
         parse_condition("V <= 12 V", ["V"])
+    assert parse_condition("V - 3 V <= 5", ["V"]) == [[-2, 5]]
     assert parse_condition("V <= 3*V", ["V"]) == [[-2, 0]]
     assert parse_condition("1 <= 2 V", ["I", "V"]) == [[0, -2, -1]]
 
