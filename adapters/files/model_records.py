@@ -71,7 +71,9 @@ RECORDS = {
     "sharp tube": Record(
         conformal.SharpTube, "predictors outer radii usual weakest shares strongest recent errors"
     ),
-    "errors": Record(conformal.HeldOutErrors, "absolute relative mismatch pace independent"),
+    "errors": Record(
+        conformal.HeldOutErrors, "absolute relative mismatch noise pace speed independent"
+    ),
     "blend": Record(narx.Blend, "memory ensembles correction"),
     "correction": Record(
         narx.Correction, "mixing offsets decays angles warm warm_up weights sizes"
@@ -90,7 +92,7 @@ RECORDS = {
         "transitions delay memory_gain independent guarantee_runs feedback unexcited repeats "
         "repaired repaired_places log_assumptions log_warnings repeats_widening short_runs "
         "short_widening ended_early copies overlap latest_start spared spared_places gains "
-        "feedback_widening at_once sharp_widths sharp_widening",
+        "feedback_widening at_once sharp_widths sharp_widening trips",
     ),
     "gains": Record(conformal.Gains, "longer_log half_horizon moves own_motion doubt"),
     "trial": Record(conformal.Trial, "starts lower upper covered"),
@@ -121,6 +123,7 @@ _FORMAT_1: dict[str, dict[str, Any]] = {
         "at_once": (),
         "sharp_widths": (),
         "sharp_widening": 1.0,
+        "trips": False,
     },
 }
 

@@ -66,7 +66,7 @@ def fit_calibrated(
     predictor
         A regressor with ``fit(X, y)`` and ``predict(X)``, in place of the built-in one. Copies of
         it learn the next change of the outputs from past samples, all scaled, and are iterated.
-        The model then takes single plans only, and cannot be saved.
+        The model then takes no sets in a question, and cannot be saved.
     limits
         (lower, upper) that the logged outputs cannot pass, such as an empty tank. Each is a number,
         or one for each output, with None for no limit. All sets and predictions keep within them.
@@ -130,7 +130,7 @@ def calibrate(
     """Return a finished model of your own, in a tube that is sized by its errors on a log.
 
     A model that was fitted or tuned on the same log flatters itself, and gets too narrow a tube.
-    The result takes single plans, from a history or a point, and cannot be saved.
+    The result takes plans and controllers, from a history or a point, and cannot be saved.
 
     Parameters
     ----------

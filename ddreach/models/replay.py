@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
 
 from ..arrays import Array
 from ..sets import Zonotope
@@ -14,30 +13,29 @@ from .propagator import Commentary, Propagator
 Steering = Callable[[int, Array], Array]
 
 
-class Replayed(NamedTuple):
-    """The outputs by run, step and output, up to a step that overflows. Run 0 has no error."""
-
-    outputs: Array
-    unlimited: Array  # the same, before the limits of the outputs cut them
-    allowance: Array  # by step and output: what a tube needs besides the spread of the runs
-
-
 class Replay(Commentary, ABC):
-    """Its runs come after run 0 in pairs, with errors of either sign, and end with run 0 again.
+    """Run 0 has no error. The scenarios follow in pairs, with errors of either sign.
 
-    ``stretch`` is that of ``Scenarios``, and is final once all runs are made.
+    Then comes run 0 again, so that a law which tells the two apart can be refused. Once all runs
+    are made, ``is_telling`` says whether they may decide anything without their tube.
     """
 
     count: int
-    stretch: float
+    is_telling = True
 
     @abstractmethod
-    def runs(self, start: Array, steps: int, steering: Steering) -> Replayed:
-        """Make ``count`` runs, and note what is to be said of them."""
+    def runs(self, start: Array, steps: int, steering: Steering) -> Array:
+        """Return ``count`` runs of the outputs before they are ``limited``, up to any overflow."""
 
     @abstractmethod
-    def size(self, needs: Array, places: int) -> float:
-        """Return the factor on the deviations, from those that the runs need at `places`."""
+    def limited(self, outputs: Array) -> Array: ...
+
+    @abstractmethod
+    def spread(self, offsets: Array) -> tuple[Array, Array]:
+        """Size a tube on how far the latest scenarios lie from their mean, in all signals.
+
+        Return its radii, and the factors that stretch the scenarios, by step and signal.
+        """
 
     @abstractmethod
     def enclosure(self, state: Zonotope, order: float, kept: int) -> Propagator:

@@ -200,8 +200,8 @@ class Controller(KeepsFrozen):
 
         ``make_law()`` gives a fresh law for each run, with a state of its own. That is called once
         at each step with an array of the measurements, and returns a command for each input that
-        it ``drives``. It keeps its own set point. ``lower``, ``upper``, ``output``, ``delay`` and
-        ``pending`` are those of ``Controller``.
+        it ``drives``. It keeps its own set point, and draws no noise. ``lower``, ``upper``,
+        ``output``, ``delay`` and ``pending`` are those of ``Controller``.
 
         Such a law cannot be bounded over a set. So it needs a calibrated model, whose errors are
         replayed through it, and a question without sets.

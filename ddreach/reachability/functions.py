@@ -79,6 +79,7 @@ class Copies:
         if (np.abs(commands[0] - commands[-1]) > allowed).any():
             raise DDReachError(
                 f"{call} gave two runs with the same measurements different commands. Each run "
-                "needs a state of its own: make that inside `make_law`, and seed any noise there."
+                "needs a state of its own: make that inside `make_law`. A law that draws noise "
+                "cannot be replayed: state it as a gain or a PID, with that noise as `inputs`."
             )
         return commands

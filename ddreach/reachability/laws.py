@@ -84,7 +84,11 @@ def static(gain: ArrayLike) -> Law:
 
 
 def of_function(function: LawFunction, inputs: int, outputs: int) -> Law:
-    return replace(static(np.zeros((inputs, outputs))), wording=function.name, function=function)
+    return replace(
+        static(np.zeros((inputs, outputs))),
+        wording=f"{function.name}, which is taken to draw no noise",
+        function=function,
+    )
 
 
 def pid(

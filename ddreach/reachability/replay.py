@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, positive
+from ..arrays import Array
 from ..errors import SetOverflowError
 from ..models import Replay, Scenarios
 from ..sets import Zonotope, compact, rows, unchecked
@@ -22,6 +22,7 @@ class _Runs(NamedTuple):
     """The signals of the runs of one choice, by run and step, and the tube around them."""
 
     signals: Array
+    stretched: Array
     lower: Array
     upper: Array
 
@@ -57,12 +58,15 @@ class ReplayedLoop:
             raise SetOverflowError("The runs overflow.", None)
 
     def scenarios(self, steps: int) -> Scenarios:
-        signals = [each.signals[:, : steps + 1] for each in self._runs]
-        runs = np.concatenate([each[1:-1] for each in signals])
-        return Scenarios(runs, signals[0][0], self._replay.stretch, sampled=bool(self._sets))
+        runs, first = (
+            np.concatenate([each.signals[1:-1, : steps + 1] for each in self._runs]),
+            self._runs[0],
+        )
+        stretched = first.stretched if self._replay.is_telling and not self._sets else None
+        return Scenarios(runs, first.signals[0], stretched, bool(self._sets)).until(steps)
 
     def _at_points(self, steps: int) -> Iterator[tuple[Zonotope, Array, dict[str, Array]]]:
-        runs = self._replayed(lambda each: each.center, steps)
+        runs = self._replayed(lambda each, _: each.center, steps)
         for lower, upper in zip(runs.lower, runs.upper, strict=True):
             yield _box(lower, upper), (upper - lower) / 2, {}
 
@@ -75,7 +79,7 @@ class ReplayedLoop:
         for choice in self._choices():
             runs, stack = self._replayed(choice, steps), self._stack(choice, 1)
             steps = len(runs.lower) - 1
-            outputs = replay.enclosed_run(choice(self._start), steps, stack.act)
+            outputs = replay.enclosed_run(choice(self._start, 0), steps, stack.act)
             stack.act(steps, outputs[:, -1])
             plain = _signals(outputs, stack.inputs, stack.references)[0]
             more = _OTHER_CHOICES * (runs.upper - runs.lower) / 2
@@ -89,19 +93,26 @@ class ReplayedLoop:
             yield signals, (upper - lower) / 2, propagator.widths[-1]
 
     def _choices(self) -> list[Choice]:
-        """Return the middle of all sets, two opposite corners, and two others if there are any."""
+        """Return the middle of all sets, and two or four corners.
+
+        Where a set may change at every step, one more choice swings between two corners.
+        """
         counts = [each.generators.shape[1] for each in self._sets]
         firsts = dict(zip(self._sets, np.cumsum([0, *counts]).tolist(), strict=False))
+        feedback = self._feedback
+        fixed = [self._start, feedback.memory, *([feedback.reference(0)] if feedback.held else [])]
 
-        def corner(size: int, turn: int) -> Choice:
-            def choice(each: Zonotope) -> Array:
+        def corner(size: int, turn: int, swing: int = 1) -> Choice:
+            def choice(each: Zonotope, step: int) -> Array:
                 numbers = firsts.get(each, 0) + np.arange(each.generators.shape[1])
-                return each.center + each.generators @ (size * turn**numbers)
+                signs = size * turn**numbers * (1 if each in fixed else swing**step)
+                return each.center + each.generators @ signs
 
             return choice
 
         turns = (1, -1) if sum(counts) > 1 else (1,)
-        return [corner(0, 1), *(corner(size, turn) for turn in turns for size in (1, -1))]
+        swinging = [corner(1, 1, -1)] if set(self._sets).difference(fixed) else []
+        return [corner(0, 1), *(corner(s, turn) for turn in turns for s in (1, -1)), *swinging]
 
     def _stack(self, choice: Choice, count: int) -> Stack:
         return Stack(self._feedback, self._added, choice, count)
@@ -109,29 +120,23 @@ class ReplayedLoop:
     def _replayed(self, choice: Choice, steps: int) -> _Runs:
         replay, controller, n = self._replay, self._feedback.controller, self._start.dim
         stack = self._stack(choice, replay.count)
-        outputs, unlimited, allowance = replay.runs(choice(self._start), steps, stack.act)
-        last = outputs.shape[1] - 1
-        if len(stack.inputs) == last:
-            stack.act(last, outputs[:, -1])
+        outputs = replay.runs(choice(self._start, 0), steps, stack.act)
+        if len(stack.inputs) < outputs.shape[1]:
+            stack.act(len(stack.inputs), replay.limited(outputs[:, -1]))
         # Limits would hide how near the runs that they cut have come to leaving them.
-        free = _signals(unlimited, stack.wanted, stack.references)
-        mean, deviations = _moments(free[1:-1])
-        needs = (np.abs(free[1:-1] - mean) / positive(deviations))[..., :n].max(axis=(1, 2))
-        radii = replay.size(needs, last * n) * deviations
-        radii[:, :n] += allowance
+        free = _signals(outputs, stack.wanted, stack.references)
+        mean = free[0] + (free[1:-1] - free[0]).mean(axis=0)  # exact where all runs agree
+        radii, stretch = replay.spread(free[1:-1] - mean)
+        stretched = mean + stretch * (free[1:-1] - mean)
+        stretched[..., :n] = replay.limited(stretched[..., :n])
         bounds = np.array(
             [np.minimum(mean - radii, free.min(axis=0)), np.maximum(mean + radii, free.max(axis=0))]
         )
-        inputs = bounds[..., n : n + len(controller.lower)]
-        inputs[:] = inputs.clip(controller.lower, controller.upper)
-        self._runs.append(_Runs(_signals(outputs, stack.inputs, stack.references), *bounds))
+        for inputs in (each[..., n : n + len(controller.lower)] for each in (bounds, stretched)):
+            inputs[:] = inputs.clip(controller.lower, controller.upper)
+        signals = _signals(replay.limited(outputs), stack.inputs, stack.references)
+        self._runs.append(_Runs(signals, stretched, *bounds))
         return self._runs[-1]
-
-
-def _moments(runs: Array) -> tuple[Array, Array]:
-    """Return the mean and the standard deviation, which are exact where all runs agree."""
-    offsets = runs - runs[0]
-    return runs[0] + offsets.mean(axis=0), offsets.std(axis=0)
 
 
 def _signals(outputs: Array, *by_step: list[Array]) -> Array:

@@ -12,8 +12,8 @@ from .feedback import Feedback
 from .functions import Copies
 from .response import queue_order
 
-# From a set of the question to one of its points.
-Choice = Callable[[Zonotope], Array]
+# From a set of the question and a step to one of its points.
+Choice = Callable[[Zonotope, int], Array]
 
 
 class Stack:
@@ -28,7 +28,7 @@ class Stack:
         self._feedback, self._added, self._choice = feedback, added, choice
         law = feedback.controller.law
         self._copies = law.function and Copies(law.function, count, feedback.driven)
-        memory = np.tile(choice(feedback.memory), (count, 1))
+        memory = np.tile(choice(feedback.memory, 0), (count, 1))
         self._states, self._waiting = np.split(memory, [law.state_dim], axis=1)
         self.inputs: list[Array] = []
         self.wanted: list[Array] = []
@@ -36,9 +36,9 @@ class Stack:
 
     def act(self, step: int, outputs: Array) -> Array:
         feedback, controller = self._feedback, self._feedback.controller
-        y = outputs @ feedback.output.T + self._choice(feedback.sensor)
-        r = np.tile(self._choice(feedback.reference(step)), (len(y), 1))
-        v = np.tile(self._choice(self._added[min(step, len(self._added) - 1)]), (len(y), 1))
+        y = outputs @ feedback.output.T + self._choice(feedback.sensor, step)
+        r = np.tile(self._choice(feedback.reference(step), step), (len(y), 1))
+        v = np.tile(self._choice(self._added[min(step, len(self._added) - 1)], step), (len(y), 1))
         if self._copies:
             v[:, feedback.driven] += self._copies.commands(step, y)
         command = self._command(np.hstack([y, r]), v, first=step == 0)

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import positive
 from ..reachability import ReachSets
 from ..sets import Region
 from .counterexample import Counterexample
@@ -77,20 +76,13 @@ class Standing:
 
 
 def estimate(sets: ReachSets, standings: list[Standing]) -> None:
-    """Let the scenarios meet the formulas that the tube does not prove, by one bound on all."""
+    """Let the scenarios meet the formulas that the tube does not prove."""
     scenarios, model = sets.trace.scenarios, sets.trace.model
-    if scenarios is None or (model is not None and model.confidence is not None):
+    if scenarios is None or scenarios.stretched is None or (model and model.confidence):
         return
-    robustness = {
-        each: each.formula.robustness(scenarios.signals)
-        for each in standings
-        if each.formula and each.unproved and each.formula.robustness(scenarios.best) > 0
-    }
-    met = {each: low for each in robustness if (low := scenarios.lowest(robustness[each])) > 0}
-    # Each formula has its own unit, so each counts by its usual robustness.
-    shares = [robustness[each] / positive(np.median(robustness[each])) for each in met]
-    if met and scenarios.lowest(np.min(shares, axis=0)) > 0:
-        for each, low in met.items():
+    runs = np.concatenate([scenarios.stretched, scenarios.signals, scenarios.best[None]])
+    for each in standings:
+        if each.formula and each.unproved and (low := each.formula.robustness(runs).min()) > 0:
             each.margins = {step: max(margin, low) for step, margin in each.margins.items()}
             each.unproved, each.by_scenarios = set(), True
 

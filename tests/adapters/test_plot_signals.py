@@ -84,7 +84,7 @@ def test_the_same_scenarios_are_in_each_panel_and_the_farthest_is_among_them():
     sets = dd.reach(MODEL, [0, 0], [1], 4)
     best = np.array([each.center for each in sets])
     errors = np.random.default_rng(0).normal(size=(99, 1, 1))
-    trace = replace(sets.trace, scenarios=Scenarios(best + errors, best, 1.0))
+    trace = replace(sets.trace, scenarios=Scenarios(best + errors, best, None))
     drawn = panels(dd.ReachSets(sets, trace=trace), signals=["T", 0])
     shown = [[line[0, 1] for line in lines(ax, "12 of 99 scenarios")] for ax in drawn.values()]
     assert shown[0] == shown[1]

@@ -13,14 +13,14 @@ from .calibration import Calibration
 from .control_law import unexcited_inputs
 from .excitation import acting_at_once
 from .feedback import flattery
-from .findings import Findings
+from .findings import NOTABLE_WIDENING, Findings
 from .gains import estimated_gains
 from .guarantee import recordings
 from .model import CalibratedModel, Trial
 from .output_limits import OutputLimits
 from .predictor import PlanPredictor, Predictor
 from .preparation import PreparedLog
-from .runs import latest_start, run_scores, short_run_factor
+from .runs import ending_jumps, latest_start, run_scores, short_run_factor
 from .sharp import SharpTube
 from .sharpening import Sharpened, sharpened
 from .tube import Tube
@@ -87,6 +87,7 @@ def assembled_model(
         latest_start=latest,
         short_runs=int(short.sum()),
         short_widening=1.0 if split else max(factors[0], factors[-1]),
+        trips=_trips(calibration, found.with_history, memory),
         ended_early=int(np.count_nonzero((recorded > 0) & (recorded < steps))),
         copies=int(np.count_nonzero(log.repeated == lengths)),
         overlap=int(log.matches.repeated(lengths, doubtful_from=steps)[kept].sum()),
@@ -158,6 +159,14 @@ def _for_short_runs(calibration: Calibration, tube: Tube | SharpTube, memory: in
         return 1.0
     independent = calibration.independent(memory)
     return short_run_factor(tube, log.samples_of(short), log.coverage, independent)
+
+
+def _trips(calibration: Calibration, tube: Tube, memory: int) -> bool:
+    """Tell if runs that end with a jump would use half of the misses, or short runs widen much."""
+    log = calibration.log
+    jumps = ending_jumps(log.samples_of(log.kept))
+    allowed = (1 - log.coverage) / 2 * (calibration.independent(memory) + jumps)
+    return jumps > max(allowed, 1) or _for_short_runs(calibration, tube, memory) > NOTABLE_WIDENING
 
 
 def _log_warnings(data: Trajectories, coverage: float) -> tuple[str, ...]:

@@ -100,18 +100,24 @@ class Calibration:
     def errors(
         self, outer: Tube, held_out: HeldOut, centers: Array, radii: Array, past: int
     ) -> HeldOutErrors:
-        """Keep some errors of these held-out tubes, less their growth beyond the log."""
-        rows = kept_windows(held_out.starts, centers[0].size)
+        """Keep some errors of these held-out tubes."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            needs = tamed(np.abs(held_out.logged[:, 1:] - centers) / radii).max(axis=(1, 2))
         # A predictor that seldom diverges misses there, as its coverage allows.
-        sound = (np.abs(centers[rows]) < DIVERGED).all(axis=(1, 2))
-        rows = rows[sound] if sound.mean() >= (1 + self.log.coverage) / 2 else rows
+        sound = (np.abs(centers) < DIVERGED).all(axis=(1, 2))
+        rows = np.flatnonzero(sound | (sound.mean() < (1 + self.log.coverage) / 2))
+        numbers = centers[0].size
+        rows = rows[kept_windows(held_out.starts[rows], needs[rows], numbers, self.log.coverage)]
         starts, found, logged = held_out.only(rows)
         centers = tamed(centers[rows])
-        errors = self.repeats_widening * (logged[:, 1:] - centers)
-        growth = tamed(outer.spread.growth.factor(found.excess, found.history_widening))
-        inputs = self.log.samples.windows(starts, 1, self.log.steps)[:, :-1, centers.shape[2] :]
-        relative = tamed(errors / radii[rows])
-        return held_out_errors(errors / growth, relative, centers, inputs, self.independent(past))
+        return held_out_errors(
+            errors=self.repeats_widening * (logged[:, 1:] - centers),
+            radii=tamed(radii[rows]),
+            growth=tamed(outer.spread.growth.factor(found.excess, found.history_widening)),
+            centers=centers,
+            inputs=self.log.samples.windows(starts, 1, self.log.steps)[:, :-1, centers.shape[2] :],
+            independent=self.independent(past),
+        )
 
     def starts(self, past: int, most: int | None = None) -> Indices:
         """Return starts by fold. With ``most``, they also overlap no more than is of use."""

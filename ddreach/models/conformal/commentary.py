@@ -15,7 +15,6 @@ from ..propagator import Commentary, Departure
 from .advice import without_excitation
 from .affine_tube import Excess
 from .findings import NOTABLE_WIDENING
-from .tube import covering_factor
 
 if TYPE_CHECKING:
     from .model import CalibratedModel
@@ -24,9 +23,6 @@ CAUSES = ("initial set", "inputs", "curvature", "prediction error")
 
 # The rounding of a step is far below this share of the numbers in it.
 ROUNDING = 1e4 * rounding(0)
-
-# The worst of many steps varies little from run to run. On that, this is the tube's margin.
-_STRETCH = 1.5
 
 _OTHER_CONTROLLER = (
     "The log was not taken under this controller, unless you know otherwise. The coverage was "
@@ -157,10 +153,3 @@ class TubeCommentary(Commentary):
                 names[axis], *ends
             )
         self.departure = Departure(step, how)
-
-
-def stretch_of(model: CalibratedModel, independent: float) -> float:
-    """Return how many times as far from the median as the worst scenario a new run may score."""
-    if model.findings.short_widening > NOTABLE_WIDENING:
-        return np.inf
-    return _STRETCH * covering_factor(np.ones(1), model.coverage, independent)

@@ -34,6 +34,7 @@ class Findings:
     latest_start: int | None  # how far into a run a guarantee may start, if not anywhere
     short_runs: int | None  # too short for the memory and the horizon; None if none were scored
     short_widening: float  # the factor that those put on an estimate
+    trips: bool  # runs end in a way that no whole window shows
     ended_early: int  # recordings that are shorter than the horizon in all
     copies: int  # runs that lie wholly in another
     overlap: int  # further transitions that the fit holds twice

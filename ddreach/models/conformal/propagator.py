@@ -13,9 +13,10 @@ from ...limits import require_memory
 from ...sets import Zonotope, below, compact, rows, unchecked
 from ..base import require_moderate
 from ..propagator import Drive, Propagator
-from ..scenarios import Scenarios
+from ..scenarios import STRETCH, Scenarios
 from .affine_tube import AffineTube, plan_departure
-from .commentary import CAUSES, ROUNDING, TubeCommentary, stretch_of
+from .commentary import CAUSES, ROUNDING, TubeCommentary
+from .tube import THINNEST
 
 if TYPE_CHECKING:
     from .model import CalibratedModel
@@ -46,11 +47,16 @@ class PlanPropagator(TubeCommentary, Propagator):
         """Each run lies in this tube as one held-out window lay in its own."""
         if (errors := self._errors) is None:
             return None
-        relative = errors.relative[:, :steps]
-        relative = np.concatenate([0 * relative[:1], relative, -relative])
-        runs = self._model.limited(self._centers[:steps] + self._radii[:steps] * relative)
-        runs = np.concatenate([np.tile(self._start, (len(runs), 1, 1)), runs], axis=1)
-        return Scenarios(runs[1:], runs[0], stretch_of(self._model, errors.independent))
+        model, relative = self._model, np.concatenate([errors.relative, -errors.relative])
+
+        def runs(offsets: Array) -> Array:
+            later = model.limited(self._centers[:steps] + self._radii[:steps] * offsets[:, :steps])
+            return np.concatenate([np.tile(self._start, (len(later), 1, 1)), later], axis=1)
+
+        stretched = None
+        if not (self.departure or model.findings.trips):
+            stretched = runs(relative * STRETCH / min(max(relative.max(), THINNEST), 1))
+        return Scenarios(runs(relative), runs(0 * relative[:1])[0], stretched)
 
     def advance(self, drive: Drive) -> None:
         step = len(self.widths) - 1

@@ -15,20 +15,18 @@ from ...sets import Zonotope
 from ...text import plural
 from ...tolerances import HUGE
 from ..propagator import Departure
-from ..replay import Replay, Replayed, Steering
+from ..replay import Replay, Steering
+from ..scenarios import STRETCH
 from .affine_tube import of_past, plan_departure
-from .commentary import CAUSES, TubeCommentary, stretch_of
-from .errors import HeldOutErrors, movements, pace
-from .findings import NOTABLE_WIDENING
+from .band import band, while_moving
+from .commentary import CAUSES, TubeCommentary
+from .errors import HeldOutErrors, loudness, pace, slow_part, with_movements
 from .propagator import TubePropagator
 from .samples import evenly
-from .tube import THINNEST, covering_factor
+from .tube import THINNEST
 
 if TYPE_CHECKING:
     from .model import CalibratedModel
-
-# A loop drives the machine otherwise than the log did.
-_MARGIN = 1.05
 
 # The run that counts for leaving the log is farther out than this share of them.
 _FAR_RUN = 0.9
@@ -38,13 +36,13 @@ _FAR_RUN = 0.9
 _AMPLIFYING, _HASTY = 3.0, 3.0
 
 _TRIPS = (
-    "Logged runs end early and leave the tube, as after a trip. They hold no whole window, so no "
-    "scenario shows that, and no verdict is safe. `scenarios=0` gives a tube that covers them."
+    "Logged runs end with a jump or outside the tube, as after a trip. The scenarios hardly show "
+    "that, so no verdict is safe. `scenarios=0` gives a wider tube that takes those runs in."
 )
 
 
 class LoopReplay(TubeCommentary, Replay):
-    """Each run gets y = prediction + growth · error + mismatch · movements of the prediction."""
+    """Each run gets y = prediction + error + mismatch · movements of the prediction."""
 
     def __init__(
         self, model: CalibratedModel, start: Zonotope, history: History | None, most: int | None
@@ -55,8 +53,7 @@ class LoopReplay(TubeCommentary, Replay):
         self._errors: HeldOutErrors = self._best.errors
         windows = len(self._errors.absolute)
         self._rows = evenly(np.arange(windows), min(windows, math.ceil((most or 2 * windows) / 2)))
-        self._independent = min(self._errors.independent, len(self._rows))
-        self.count, self.stretch = 2 * len(self._rows) + 2, stretch_of(model, self._independent)
+        self.count = 2 * len(self._rows) + 2
         self.widths.append(
             dict.fromkeys([*CAUSES, "sensor", "reference", "limits"], np.zeros(model.state_dim))
         )
@@ -65,60 +62,60 @@ class LoopReplay(TubeCommentary, Replay):
             "controller, as long as the prediction errs as it did on held-out parts of the log."
         )
         self._warnings: dict[str, str] = {}
-        if model.findings.short_widening > NOTABLE_WIDENING:
+        if model.findings.trips:
             self.refutation = self.refutation or _TRIPS
 
-    def runs(self, start: Array, steps: int, steering: Steering) -> Replayed:
+    def runs(self, start: Array, steps: int, steering: Steering) -> Array:
         model, tube, n = self._model, self._tube, self._model.state_dim
         middle, radius = model.units.middle[:n], model.units.radius[:n]
-        errors = self._by_run(self._errors.absolute[:, :steps])
-        mismatch, growth = self._by_run(self._errors.mismatch), tube.spread.growth
+        errors, mismatch = map(self._by_run, (self._errors.absolute, self._errors.mismatch))
+        slow, growth = slow_part(errors), tube.spread.growth
         window = model.open_window(self._best, self._past, start, steps)
         require_memory(16 * self.count * window.size, "The scenarios", "Ask for fewer of them.")
         windows = np.repeat(window, self.count, axis=0)
         path, excess = windows[:, -steps - 1 :], np.zeros((self.count, steps + 1))
         past = window[0, : window.shape[1] - steps][-tube.predictor.memory - 1 :]
         excess[:, 0], widening, _ = of_past(tube, past)
-        unlimited = np.tile(start, (self.count, steps + 1, 1))
-        predictions = self._best.predictor.stepwise(windows, steps)
+        outputs = np.tile(start, (self.count, steps + 1, 1))
+        predictions = with_movements(self._best.predictor.stepwise(windows, steps))
         with np.errstate(over="ignore", invalid="ignore"):
             for step in counted(steps, "Replaying"):
-                path[:, step, n:] = self._inputs(steering(step, model.limited(unlimited[:, step])))
-                path[:, step + 1, :n] = center = next(predictions)
-                along = path[:, step] @ tube.covered.axes
+                path[:, step, n:] = self._inputs(steering(step, model.limited(outputs[:, step])))
+                center, moves = next(predictions)
+                path[:, step + 1, :n], along = center, path[:, step] @ tube.covered.axes
                 further = np.hstack([tube.covered.excess(each, each) for each in (along, center)])
                 excess[:, step + 1] = np.maximum(excess[:, step], further.max(axis=1))
-                moves = movements(path[:, 1 : step + 2, :n][:, -3:], path[:, 1:2, :n])[:, -1:]
-                error = errors[:, step] * growth.factor(excess[:, step + 1, None], widening)
-                error += (moves @ mismatch)[:, 0]
-                unlimited[:, step + 1] = middle + radius * (center + error)
-                if not np.abs(unlimited[:, step + 1]).max() < HUGE**0.5:
-                    steps = step
+                grown = growth.factor(excess[:, step + 1, None], widening)
+                error = errors[:, step] + (grown - 1) * slow[:, step]
+                error *= np.maximum(loudness(self._errors.noise, center), 1)
+                error += (moves[:, None] @ mismatch)[:, 0]
+                outputs[:, step + 1] = middle + radius * (center + error)
+                if not np.abs(outputs[:, step + 1]).max() < HUGE**0.5:
+                    steps, windows = step, windows[:, : windows.shape[1] - steps + step]
                     break
-        unlimited, excess = unlimited[:, : steps + 1], excess[:, : steps + 1]
-        run = np.argsort(excess[:, -1], kind="stable")[int(_FAR_RUN * (self.count - 1))]
-        window = windows[run, : windows.shape[1] - path.shape[1] + steps + 1]
-        self._note_departure(plan_departure(tube, window, path[run, 1 : steps + 1, :n]))
+        outputs, path = outputs[:, : steps + 1], path[:, : steps + 1]
+        run = np.argsort(excess[:, steps], kind="stable")[int(_FAR_RUN * (self.count - 1))]
+        self._note_departure(plan_departure(tube, windows[run], path[run, 1:, :n]))
         if steps > 1:
             # The first command may jump from the last input of the history.
-            earlier = min(self._best.past, 1)
-            inputs = windows[:, -path.shape[1] - earlier :][:, : steps + earlier, n:]
-            self._note_doubts(unlimited[1:-1, 1:] / radius, errors[1:-1], inputs)
-        if excess[run, -1] > growth.far or "hasty" in self._warnings:
-            self.stretch = math.inf
-        allowance = THINNEST + tube.spread.far(slice(steps), excess[run, 1:, None])
-        allowance = np.vstack([np.zeros(n), radius * allowance])
-        return Replayed(model.limited(unlimited), unlimited, allowance)
+            inputs = windows[:, -steps - 1 - min(self._best.past, 1) : -1, n:]
+            self._note_doubts(outputs[1:-1, 1:] / radius, errors[1:-1], inputs)
+        self.is_telling &= excess[run, steps] <= growth.far and "hasty" not in self._warnings
+        far = THINNEST + tube.spread.far(slice(steps), excess[run, 1 : steps + 1, None])
+        moving = while_moving(outputs[1:-1, 1:] / radius, path[0, 1:, :n], self._errors.speed)
+        self._allowance = np.vstack([np.zeros(n), radius * (far + moving)])
+        return outputs
 
-    def size(self, needs: Array, places: int) -> float:
-        from scipy.special import stdtrit
+    def limited(self, outputs: Array) -> Array:
+        return self._model.limited(outputs)
 
-        # A run has swollen the deviation that it is measured by, and a new one has not. For normal
-        # errors, Student's t tells by how much.
-        windows, coverage = len(self._rows), self._model.coverage
-        t = stdtrit(windows, (1 - coverage) / (2 * max(places, 1)))
-        unseen = math.sqrt((windows - 1 + t**2) / windows)
-        return _MARGIN * unseen * covering_factor(needs, coverage, 2 * self._independent)
+    def spread(self, offsets: Array) -> tuple[Array, Array]:
+        n, coverage = self._model.state_dim, self._model.coverage
+        radii, filled = band(offsets, n, coverage, self._errors.independent)
+        # The inputs follow the outputs, so they widen as much as any of those.
+        radii[:, n:] *= 1 + (self._allowance / positive(radii[:, :n])).max(axis=1, keepdims=True)
+        radii[:, :n] += self._allowance
+        return radii, STRETCH * np.maximum(radii / positive(filled), 1)
 
     def enclosure(self, state: Zonotope, order: float, kept: int) -> TubePropagator:
         return TubePropagator(self._model, state, self._past, order, kept, with_errors=False)
@@ -148,7 +145,7 @@ class LoopReplay(TubeCommentary, Replay):
 
     def _by_run(self, by_window: Array) -> Array:
         chosen, none = by_window[self._rows], 0 * by_window[:1]
-        both = np.stack([chosen, -chosen], axis=1).reshape(-1, *chosen.shape[1:])
+        both = np.stack([chosen, -chosen], axis=1).reshape(2 * len(chosen), *chosen.shape[1:])
         return np.concatenate([none, both, none])
 
     def _inputs(self, inputs: Array) -> Array:

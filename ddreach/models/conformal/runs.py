@@ -11,6 +11,9 @@ from .samples import Samples
 from .sharp import SharpTube
 from .tube import DIVERGED, Tube
 
+# A run ends with a jump if its last few steps bend this many times as sharply as all others.
+_LAST_STEPS, _JUMP = 3, 1.2
+
 
 def latest_start(lengths: Indices, steps: int) -> int | None:
     """Return how far into a run a guarantee may start, from the fitted runs; None for anywhere.
@@ -54,3 +57,13 @@ def short_run_factor(
     needs = run_scores(tube, short)[(past < lengths) & (lengths < past + tube.steps)]
     spared = int((1 - coverage) * (independent + len(needs)) / 2)
     return float(np.sort(needs)[::-1][spared:].max(initial=1.0).clip(max=DIVERGED))
+
+
+def ending_jumps(samples: Samples) -> int:
+    """Count the runs whose outputs bend more sharply in their last steps than any do elsewhere."""
+    bends = np.abs(np.diff(samples.values[:, : samples.outputs], 2, axis=0))
+    within, last = samples.before[2:] >= 2, samples.after[2:] < _LAST_STEPS
+    if not (within & ~last).any():
+        return 0
+    jumps = within & last & (bends > _JUMP * bends[within & ~last].max(axis=0)).any(axis=1)
+    return len(np.unique(samples.runs[2:][jumps]))

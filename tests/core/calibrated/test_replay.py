@@ -13,8 +13,8 @@ from scipy.signal import lfilter
 
 import ddreach as dd
 import ddreach_adapters as adapters
-from ddreach.models import Scenarios
 from ddreach.models.conformal import OutputLimits
+from ddreach.models.conformal.errors import kept_windows
 from support import machines, seeds
 from support.loops import Pid
 from support.systems import box
@@ -139,22 +139,25 @@ def test_beyond_instability_the_tube_holds_or_a_warning_says_why_not():
     wild = loop(controller(22, lower=None, upper=None))
     assert "near instability" in " ".join(wild.warnings)
     assert "leaves what the log covers" in " ".join(wild.warnings)
-    assert wild.trace.scenarios.lowest(np.ones(192)) == -math.inf
+    assert wild.trace.scenarios.stretched is None
 
 
 def test_beyond_the_log_the_errors_grow_and_so_does_the_tube():
     near, far = (loop(dd.Controller(0), [level]) for level in (0.5, 2.5))
-    errors = [np.diff(sets.scenarios, axis=1)[:, -1].std() for sets in (near, far)]
+    plain = without_mismatch(plant()[0])
+    errors = [loop(dd.Controller(0), [u], plain).scenarios[:, -1].std() for u in (0.5, 2.5)]
     assert errors[1] > 2 * errors[0]
     assert np.ptp(far.bounds(), axis=0)[-1] > 3 * np.ptp(far.scenarios[:, -1])
-    assert math.isinf(far.trace.scenarios.stretch)
-    assert math.isfinite(near.trace.scenarios.stretch)
+    assert far.trace.scenarios.stretched is None
+    assert near.trace.scenarios.stretched.std(axis=0)[-1, 0] > 1.1 * near.scenarios[:, -1].std()
+    assert dd.reach(*plant()[:2], [2.5], STEPS).trace.scenarios.stretched is None
 
 
 def test_few_scenarios_give_a_wider_tube_that_still_holds():
     sets = loop(controller(2), scenarios=20)
     assert len(sets.scenarios) == 20
     assert covered(sets, true_runs(pi(2))) >= 0.9
+    assert np.ptp(sets.bounds(), axis=0).mean() > 8.1 * sets.scenarios.std(axis=0).mean()
 
 
 def test_a_loop_that_is_faster_than_a_smooth_log_gets_a_warning_and_no_bound_from_scenarios():
@@ -164,7 +167,7 @@ def test_a_loop_that_is_faster_than_a_smooth_log_gets_a_warning_and_no_bound_fro
         law = controller(kp, reference=data.x_next[-1], start=start - np.sign(start) * jump)
         sets = dd.reach(model, data, None, 20, controller=law)
         assert ("times as fast as the log" in " ".join(sets.warnings)) == warns
-        assert math.isinf(sets.trace.scenarios.stretch) == warns
+        assert (sets.trace.scenarios.stretched is None) == warns
 
 
 def test_a_loop_that_blows_up_overflows_with_the_steps_before():
@@ -206,11 +209,12 @@ def test_sets_in_the_question_are_covered_for_every_choice(choice):
     assert covered(sets, true_runs(pi(2, 0.3 + 0.05 * choice))) >= 0.95
     # The tie to the reference is kept, and the scenarios alone decide nothing.
     assert dd.check(sets, require="always[50:60](abs(x1 - reference) < 0.06)").verdict == "safe"
-    assert sets.trace.scenarios.lowest(np.ones(len(sets.scenarios))) == -math.inf
+    assert (sets.trace.scenarios.stretched, sets.trace.scenarios.sampled) == (None, True)
 
 
 def test_an_added_input_that_swings_with_the_loop_is_covered():
     sets = loop(controller(4), box(0, 0.15))
+    assert len(sets.scenarios) == 4 * 192  # the middle, both ends, and a swing between those
     for period in (12, 18, 24, 40):
         swing = pi(4, added=lambda step, p=period: 0.15 * np.sign(np.sin(6.3 * step / p + 0.1)))
         assert covered(sets, true_runs(swing, 50)) >= 0.95
@@ -245,6 +249,8 @@ def test_the_scenarios_of_a_plan_lie_in_its_tube_about_as_true_runs_do():
     runs, (lower, upper) = true_runs(lambda y: 0 * y + next(steps))[..., :1], sets.bounds()
     assert ((lower <= sets.scenarios) & (sets.scenarios <= upper)).all(axis=(1, 2)).mean() >= 0.95
     assert 0.8 < sets.scenarios[:, 1:].std(axis=0).mean() / runs[:, 1:].std(axis=0).mean() < 2
+    stretched = sets.trace.scenarios.stretched
+    assert (stretched > upper).any()
     assert dd.reach(model, data, box(0, 0.1), 3).scenarios is None
 
 
@@ -255,12 +261,21 @@ def test_errors_follow_a_tube_that_is_widened_and_never_shrink():
     assert tube.scaled(0.5).errors.relative == pytest.approx(2 * tube.errors.relative)
 
 
-def test_no_scenario_shows_a_trip_so_none_makes_a_verdict_safe():
-    model = copy.copy(plant()[0])
-    model.findings = replace(model.findings, short_widening=2.0)
-    report = dd.check(loop(controller(2), model=model), require="always(x1 < 5)")
-    assert (report.verdict, "as after a trip" in report.warnings[0]) == ("inconclusive", True)
-    assert math.isinf(dd.reach(model, plant()[1], [0], 3).trace.scenarios.stretch)
+@pytest.mark.parametrize("jump", [0, 0.5])
+def test_no_scenario_shows_a_trip_so_none_makes_a_verdict_safe(jump):
+    """A fifth of the runs end early. Their drift hides the jump from the tube of a plan."""
+    rng, states, inputs = np.random.default_rng(0), [], []
+    for run in range(80):
+        inputs.append(rng.uniform(-1, 1, 20 if run % 5 else 16))
+        pushes = 0.1 * inputs[-1] + rng.normal(0, 0.03) + rng.normal(0, 0.01, len(inputs[-1]))
+        pushes[-1] += 0 if run % 5 else jump
+        states.append(lfilter([1], [1, -0.9], [0, *pushes])[:, None])
+    model = dd.fit_calibrated(dd.Trajectories(states, inputs), 20, memory=0, degree=1)
+    sets = dd.reach(model, [0], None, 20, controller=controller(5, reference=0))
+    report = dd.check(sets, require="always(x1 < 0.45)")
+    assert report.verdict == ("inconclusive" if jump else "safe")
+    assert ("as after a trip" in " ".join(report.warnings)) == bool(jump)
+    assert (dd.reach(model, [0], [0], 20).trace.scenarios.stretched is None) == bool(jump)
 
 
 def test_the_controller_reads_outputs_within_their_limits():
@@ -279,10 +294,48 @@ def test_a_saved_model_replays_alike(tmp_path):
     assert np.array_equal(loop(controller(2), model=loaded).bounds(), loop(controller(2)).bounds())
 
 
-def test_the_lowest_value_lies_further_out_than_the_worst_run():
-    scenarios = Scenarios(np.zeros((3, 5, 1)), np.zeros((5, 1)), 1.5)
-    assert scenarios.lowest(np.array([4.0, 2.0, 9.0])) == 1
-    assert scenarios.lowest(np.array([1, np.nan, 1])) == -math.inf
+def test_no_steps_give_the_start():
+    sets = dd.reach(*plant()[:2], None, 0, controller=controller(2))
+    assert (len(sets), sets.scenarios.shape) == (1, (192, 1, 1))
+
+
+def lag(rng, u, noise):
+    """Return a log of one lag, whose sensor errs by ``noise(x, rng)``."""
+    x = lfilter([0, 0.3], [1, -0.7], u, axis=0)
+    return x + noise(x, rng)
+
+
+@pytest.mark.parametrize(
+    "noise",
+    [
+        lambda x, rng: rng.normal(size=x.shape) * (0.002 + 0.05 * x.clip(0) ** 2),
+        lambda x, rng: 0.004 * rng.normal(size=x.shape) + 0.2 * (rng.random(x.shape) < 0.015),
+    ],
+    ids=["that grows with the level", "with rare upsets"],
+)
+def test_noise_that_is_not_the_same_throughout_is_covered(noise):
+    rng = np.random.default_rng(0)
+    u = np.append(machines.held(rng, 3000, hold=9), np.full(30, 0.8))
+    data = dd.Trajectories(lag(rng, u, noise), u)
+    model = dd.fit_calibrated(data, 20, memory=3, degree=1)
+    lower, upper = dd.reach(model, data, [0.8], 20, controller=dd.Controller(0)).bounds()
+    runs = lag(rng, np.full((60, 500), 0.8), noise)[-20:]
+    assert ((lower[1:] <= runs) & (runs <= upper[1:])).all(axis=0).mean() >= 0.92
+
+
+def test_a_high_coverage_keeps_a_window_that_is_as_rare():
+    scores = np.random.default_rng(0).permutation(4000)
+    for coverage, worst in (0.95, 3979), (0.999, 3998):
+        kept = kept_windows(np.arange(4000), scores, 10, coverage)
+        assert (len(kept), scores[kept].max(), (np.diff(kept) > 0).all()) == (96, worst, True)
+
+
+def test_the_tube_is_wider_where_the_loop_moves():
+    def in_deviations(reference):
+        sets = loop(controller(2, reference=reference, start=plant()[1].u[-1]))
+        return (np.ptp(sets.bounds(), axis=0) / sets.scenarios.std(axis=0).clip(1e-9))[10:16].mean()
+
+    assert in_deviations(-0.5) > 1.1 * in_deviations(0.3)
 
 
 class TestFunctions:

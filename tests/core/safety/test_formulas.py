@@ -431,7 +431,8 @@ def with_scenarios(offsets, stretch=1.5, best=0.0, **of_model):
     vars(model).update(meaning="It is an estimate.", basis="empirical", **of_model)
     sets = dd.reach(model, [0], None, 4)
     rising = np.array([0, 1, 1, 1, 1.0])[:, None]
-    scenarios = Scenarios(np.multiply.outer(offsets, rising), best * rising, stretch)
+    runs = np.multiply.outer(offsets, rising)
+    scenarios = Scenarios(runs, best * rising, stretch and stretch * runs)
     return dd.ReachSets(sets, trace=replace(sets.trace, scenarios=scenarios))
 
 
@@ -445,7 +446,7 @@ def test_scenarios_meet_a_formula_with_room_for_a_new_run():
     assert "is not enough" in " ".join(
         repr(dd.check(sets, require=text.format(1.4), search=False)).split()
     )
-    assert not margin(with_scenarios([-1, 0, 1], stretch=math.inf), text.format(5))
+    assert not margin(with_scenarios([-1, 0, 1], stretch=None), text.format(5))
     assert not margin(with_scenarios([-1, 0, 1], confidence=0.9), text.format(5))
     assert not margin(with_scenarios([-1, 0, np.nan]), text.format(5))
     assert not margin(with_scenarios([-1, 0, 1], best=6), text.format(5))
@@ -453,11 +454,9 @@ def test_scenarios_meet_a_formula_with_room_for_a_new_run():
     assert dd.check(sets, dd.Polyhedron([[-1]], [-5]), search=False).verdict == "inconclusive"
 
 
-def test_formulas_share_one_bound():
-    sets = with_scenarios([-1.5, -1.5, 0, 1.5, 1.5], stretch=0.5)
-    above, below = "always[1:4](x1 > -1)", "always[1:4](x1 < 1)"
-    assert margin(sets, above) == margin(sets, below) == 0.25
-    assert dd.check(sets, require=[above, below], search=False).verdict == "inconclusive"
+def test_a_condition_that_all_scenarios_meet_alike_takes_no_room_from_another():
+    sets, text = with_scenarios([-1, 0, 1]), "always[1:4](x1 < 1.4) and always[0:0](x1 < 0.01)"
+    assert dd.check(sets, require=text, search=False).verdict == "inconclusive"
 
 
 def test_the_share_of_scenarios_and_a_counterexample_among_them():
@@ -484,7 +483,7 @@ def test_the_best_prediction_shows_what_its_controller_did():
         return command
 
     best = np.c_[*loops.run(loops.LAGS, law, [0, 0], np.zeros((26, 2))), np.ones(26)]
-    trace = replace(sets.trace, scenarios=Scenarios(best[None], best, 1.0))
+    trace = replace(sets.trace, scenarios=Scenarios(best[None], best, None))
     run = dd.check(dd.ReachSets(sets, trace=trace), require="always(x1 < 0.9)").counterexample
     assert (run.signals == best[: run.step + 1]).all()
     assert run.memory[:, 0] == pytest.approx(integrals[: run.step + 1])
