@@ -16,6 +16,9 @@ from ...text import printable
 from ...tolerances import rounding
 from .robustness import Robustness
 
+# A move below this share of an input is rounding.
+_STILL = 1e-9
+
 
 class FirstMove:
     """Its ``conditions`` are for step 0: one for each `always` from there on rates of inputs."""
@@ -54,8 +57,8 @@ class FirstMove:
     def doubts(self) -> Iterator[str]:
         if self._before is None:
             return
-        lower, upper = self._sets.signals[0].bounds()
-        jumps = ~(np.isclose(lower, self._before) & np.isclose(upper, self._before))
+        ends = np.array([each.bounds() for each in self._sets.signals])
+        jumps = np.abs(ends[0] - self._before).max(axis=0) > _STILL * np.abs(ends).max(axis=(0, 1))
         if jumping := {i for i in self._unchecked if jumps[i]}:
             yield (
                 f"the move into step 0 is not checked: {self._moves(jumping)}. It counts in an "

@@ -306,6 +306,7 @@ def test_the_first_move_of_an_input_counts():
 def test_a_first_move_that_is_not_checked_is_named():
     text = "always(x1 > -1 implies abs(diff(u1)) <= 10 or x1 < 50)"
     assert "u1 goes from 0 to 40" in dd.check(taking_over(), require=text).warnings[-1]
+    assert "to 40" in dd.check(taking_over(last=40.0001), require=text).warnings[-1]
     assert "step 0" not in " ".join(dd.check(taking_over("bumpless"), require=text).warnings)
     (finding,) = dd.check(taking_over(initial=[0]), require="G(diff(u1) <= 10)").findings
     assert finding.verdict == "safe"
