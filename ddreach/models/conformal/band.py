@@ -44,7 +44,8 @@ def band(offsets: Array, n: int, coverage: float, independent: float) -> tuple[A
     # An upset swells the deviation at its step, and a new one comes at another step.
     usual = np.maximum(np.quantile(sizes, _USUAL, axis=0), _LEAST * deviations.mean(axis=0))
     usual = _around(usual * (deviations > 0))
-    upsets = _UPSETS * np.quantile(needs(usual), max(coverage - 1 / independent, 0)) * usual
+    surely, barely = np.quantile(needs(usual), [max(coverage - 1 / independent, 0), coverage])
+    upsets = max(_UPSETS * surely, barely) * usual
     return np.maximum(radii, upsets), needs(deviations).max() * deviations
 
 

@@ -46,6 +46,11 @@ _PARTLY_BEYOND_A_LIMIT = (
     "{:.6g}. The prediction goes on as if there were no limit, so no verdict is safe. Narrow them, "
     "stop before that step, or use a log that shows what the machine does at the limit."
 )
+_LATE_TRIPS = (
+    "Logged runs end with a jump, as after a trip. Few windows hold the end of a run, so the tube "
+    "hardly shows that, and no verdict is safe. With `confidence`, every run counts to its end. "
+    "If those rows are the logger's fault, drop them with `leave_out`."
+)
 _TRIPS_FROM_A_REST = (
     "Logged runs end early and leave the tube, and a rest stands for the beginning of a run, which "
     "the tube with a history does not score. Give the state alone."
@@ -65,6 +70,9 @@ class TubeCommentary(Commentary):
             noise = 2 * self._tube.spread.radii[0] * model.units.radius[: model.state_dim]
             if self._stands_still(history, noise):
                 self.refutation = _TRIPS_FROM_A_REST
+        is_widened = model.findings.short_widening > NOTABLE_WIDENING
+        if model.findings.trips and not (model.confidence or is_widened):
+            self.refutation = _LATE_TRIPS
         # A finished model may know what the log does not show, so it only gets a warning.
         self._unexcited = without_excitation(model)
         if self._unexcited and (model.own is None or model.own.fitted_here):

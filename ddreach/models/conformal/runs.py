@@ -9,9 +9,9 @@ from ...limits import blocks
 from ...progress import counted
 from .samples import Samples
 from .sharp import SharpTube
-from .tube import DIVERGED, Tube
+from .tube import DIVERGED, THINNEST, Tube
 
-# A run ends with a jump if its last few steps bend this many times as sharply as all others.
+# A run ends with a jump if its last few steps err this many times as far as all others.
 _LAST_STEPS, _JUMP = 3, 1.2
 
 
@@ -60,10 +60,15 @@ def short_run_factor(
 
 
 def ending_jumps(samples: Samples) -> int:
-    """Count the runs whose outputs bend more sharply in their last steps than any do elsewhere."""
-    bends = np.abs(np.diff(samples.values[:, : samples.outputs], 2, axis=0))
+    """Count the runs whose last steps are more of a surprise than any steps elsewhere.
+
+    That is to a linear fit on the two samples before, so what the inputs do is no jump.
+    """
+    values, outputs = samples.values, samples.values[2:, : samples.outputs]
     within, last = samples.before[2:] >= 2, samples.after[2:] < _LAST_STEPS
-    if not (within & ~last).any():
+    if not (usual := within & ~last).any():
         return 0
-    jumps = within & last & (bends > _JUMP * bends[within & ~last].max(axis=0)).any(axis=1)
+    known = np.hstack([values[:-2], values[1:-1], np.ones((len(outputs), 1))])
+    errors = np.abs(outputs - known @ np.linalg.lstsq(known[usual], outputs[usual], rcond=None)[0])
+    jumps = within & last & (errors > _JUMP * errors[usual].max(axis=0) + THINNEST).any(axis=1)
     return len(np.unique(samples.runs[2:][jumps]))

@@ -278,6 +278,19 @@ def test_no_scenario_shows_a_trip_so_none_makes_a_verdict_safe(jump):
     assert (dd.reach(model, [0], [0], 20).trace.scenarios.stretched is None) == bool(jump)
 
 
+@pytest.mark.parametrize(("jump", "last_inputs"), [(0.07, 1), (0, 0), (0, 9)])
+def test_trips_late_in_long_runs_forbid_safe_plans_too_but_a_last_input_is_none(jump, last_inputs):
+    rng = np.random.default_rng(0)
+    u = 1 + np.repeat(rng.uniform(-1, 1, (20, 6, 1)), 5, axis=1)
+    u[:, -3:] *= last_inputs
+    pushes = 0.1 * u + rng.normal(0, 0.003, u.shape)
+    pushes[::2, -2] += jump
+    data = dd.Trajectories(list(lfilter([0, 1], [1, -0.9], pushes, axis=1)), list(u))
+    model = dd.fit_calibrated(data, 8, memory=0, degree=1, repair=False)
+    report = dd.check(dd.reach(model, [0.5], [1], 8), require="always(x1 < 9)")
+    assert (report.verdict == "safe") == (not jump) == ("trip" not in " ".join(report.warnings))
+
+
 def test_the_controller_reads_outputs_within_their_limits():
     model = copy.copy(plant()[0])
     model.limits = OutputLimits(np.array([-9.0]), np.array([0.3]))
