@@ -51,7 +51,7 @@ def check(
     'safe'
     >>> check(sets, unsafe=dd.Polyhedron([[-1]], [-1.6])).counterexample.states.ravel()
     array([0.  , 1.  , 1.5 , 1.75])
-    >>> check(sets, require="always(x1 > 1 implies diff(x1) < 0.6)").verdict
+    >>> check(sets, require="always[0:2](x1 > 1 implies diff(x1) < 0.6)").verdict
     'safe'
     """
     sets, search = as_reach_sets(sets), as_flag(search, "search")

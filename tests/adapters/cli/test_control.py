@@ -220,7 +220,8 @@ def test_a_calibrated_model_takes_a_controller_for_some_steps_only(tmp_path, cap
     )
     path = controlled(tmp_path, LIMITED, *kind)
     result = run(capsys, "verify", path, "--plot", tmp_path / "a.png", "--dims", "T1", "Q")
-    assert "safe (empirical) Warning: The log was not taken under this controller" in result.words
+    assert "safe (empirical)" in result.words
+    assert "under the logged inputs, and not under this controller" in result.words
     assert "calibrated model has no safe starts" in run(capsys, "safe-starts", path).err
     path = controlled(tmp_path, LIMITED, *kind, FOR_EVER)
     assert "not for `steps` = inf" in run(capsys, "verify", path).err

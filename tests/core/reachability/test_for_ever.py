@@ -170,7 +170,9 @@ def test_refusals():
     with pytest.raises(dd.DDReachError, match="not a plan"):
         dd.reach(model, [0], [1, 2, 3], math.inf)
     for steps in (-math.inf, math.nan, 3.0, "inf"):
-        with pytest.raises(dd.DDReachError, match="`steps` must be a whole number"):
+        with pytest.raises(
+            dd.DDReachError, match="`steps` must be a (whole number|number without)"
+        ):
             dd.reach(model, [0], [0], steps)
     with pytest.raises(dd.DDReachError, match="the sets end at step 3"):
         dd.check(dd.reach(model, [0], [0], 3), unsafe=above(9, steps=(0, math.inf)))

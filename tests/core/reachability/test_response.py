@@ -132,7 +132,7 @@ def test_an_input_that_is_cut_to_its_limit_keeps_its_other_end():
     loop = feedback.Feedback(dd.Controller(1, upper=1), SCALAR)
     for row in np.random.default_rng(0).uniform(0.5, 1, (9, 4)):
         signals = dd.Zonotope([0, row[0]], [[0, 0, 0], row[1:]])
-        lower, upper = ends(loop._within_limits(signals))
+        lower, upper = ends(loop.within_limits(signals))
         assert lower[1] <= ends(signals)[0][1]
         assert upper[1] >= 1
 
