@@ -20,4 +20,3 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 def pytest_collection_finish():
     """Thousands of tests and their libraries stay for good, so the collector need not scan them."""
     gc.freeze()
-    gc.set_threshold(20_000)

@@ -164,7 +164,7 @@ def _for_short_runs(calibration: Calibration, tube: Tube | SharpTube, memory: in
 def _trips(calibration: Calibration, tube: Tube, memory: int) -> bool:
     """Tell if runs that end with a jump would use half of the misses, or short runs widen much."""
     log = calibration.log
-    jumps = ending_jumps(log.samples_of(log.kept))
+    jumps = ending_jumps(log.samples_of(log.kept)) if log.kept.sum() > 1 else 0
     allowed = (1 - log.coverage) / 2 * (calibration.independent(memory) + jumps)
     return jumps > max(allowed, 1) or _for_short_runs(calibration, tube, memory) > NOTABLE_WIDENING
 
