@@ -1,8 +1,8 @@
 """Print how calibrated models do under controllers and in `safe_inputs`, on simulated machines.
 
-Usage: python benchmarks/loops.py [SEEDS]
+Usage: python benchmarks/loops.py [FIRST SEED]
 
-It takes about a minute for each seed, of five by default.
+It takes about six minutes for its five seeds.
 """
 
 import sys
@@ -49,10 +49,10 @@ def safe_inputs(machine, history):
         yield plans.contains(np.outer(constants, np.ones(PLANNED))).sum() / sum(passed), seconds
 
 
-def main(seeds):
+def main(first):
     replayed, enclosed, limit, shares = (defaultdict(list) for _ in range(4))
     for name, machine in MACHINES.items():
-        for seed in range(seeds):
+        for seed in range(first, first + 5):
             end = log(machine, seed)
             history = dd.Trajectories(*end[:2])
             case = machine, dd.fit_calibrated(history, STEPS), history, end
@@ -76,4 +76,4 @@ def main(seeds):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 5)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 0)
