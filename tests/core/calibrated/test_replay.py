@@ -10,10 +10,12 @@ import pytest
 from hypothesis import given, settings
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
+from scipy.stats import norm
 
 import ddreach as dd
 import ddreach_adapters as adapters
 from ddreach.models.conformal import OutputLimits
+from ddreach.models.conformal.band import band
 from ddreach.models.conformal.errors import kept_windows
 from support import machines, seeds
 from support.loops import Pid
@@ -153,6 +155,15 @@ def test_beyond_the_log_the_errors_grow_and_so_does_the_tube():
     assert dd.reach(*plant()[:2], [2.5], STEPS).trace.scenarios.stretched is None
 
 
+def test_normal_errors_get_their_quantile_and_more_where_the_windows_are_few():
+    offsets = np.random.default_rng(0).normal(size=(96, 11, 1))
+    offsets[:, 0] = 0
+    pairs = np.stack([offsets, -offsets], axis=1).reshape(192, 11, 1)
+    many, few = (band(pairs, 1, 0.95, windows)[0][1:].mean() for windows in (100, 3))
+    assert many == pytest.approx(1.05 * norm.isf(0.05 / 20), rel=0.1)
+    assert few == pytest.approx(np.sqrt(np.log(20) / np.log(4)) * norm.isf(0.05 / 20), rel=0.1)
+
+
 def test_few_scenarios_give_a_wider_tube_that_still_holds():
     sets = loop(controller(2), scenarios=20)
     assert len(sets.scenarios) == 20
@@ -289,6 +300,14 @@ def test_trips_late_in_long_runs_forbid_safe_plans_too_but_a_last_input_is_none(
     model = dd.fit_calibrated(data, 8, memory=0, degree=1, repair=False)
     report = dd.check(dd.reach(model, [0.5], [1], 8), require="always(x1 < 9)")
     assert (report.verdict == "safe") == (not jump) == ("trip" not in " ".join(report.warnings))
+
+
+def test_a_tube_that_was_widened_for_trips_is_safe_only_without_scenarios():
+    model = copy.copy(plant()[0])
+    model.findings = replace(model.findings, trips=True, short_widening=2.0)
+    for scenarios, verdict in (20, "inconclusive"), (0, "safe"):
+        sets = loop(controller(0.5), model=model, scenarios=scenarios)
+        assert dd.check(sets, require="always(x1 < 5)").verdict == verdict
 
 
 def test_the_controller_reads_outputs_within_their_limits():

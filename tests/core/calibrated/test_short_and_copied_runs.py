@@ -1,5 +1,7 @@
 """Every simulated run counts, also one that trips, and a copy counts once."""
 
+import copy
+import dataclasses
 from dataclasses import replace
 
 import numpy as np
@@ -202,8 +204,8 @@ def test_every_match_is_real_on_a_log_that_is_full_of_coincidences():
     data = log([(each[:, :1], each[:, 1:]) for each in runs])
     table = np.split(np.hstack([data.x, data.u, data.x_next]), np.cumsum(data.run_lengths)[:-1])
     rows, matches = [each.tolist() for each in table], find_matches(data)
-    for copy, host, shared in zip(*matches[:3], strict=True):
-        assert rows[copy][:shared] in (rows[host], rows[host][-shared:])
+    for run, host, shared in zip(*matches[:3], strict=True):
+        assert rows[run][:shared] in (rows[host], rows[host][-shared:])
     assert {k for k, each in enumerate(rows) if each in rows[:k]} <= set(matches.run.tolist())
     assert not matches.certain.any()
 
@@ -288,5 +290,8 @@ def test_runs_that_trip_early_count_for_a_plan_and_for_every_length_of_history()
 @pytest.mark.parametrize("at", [2, 50])
 def test_a_rest_is_not_safe_from_trips_within_the_memory_or_long_after_it(at):
     rest = dd.Trajectories(0.005 * np.random.default_rng(1).normal(size=41), np.zeros(40))
-    sets = dd.reach(tripping(at, 200)[0], rest, [0], 20)
+    # Jumps at the ends of runs forbid "safe" by themselves. This must hold without that.
+    model = copy.copy(tripping(at, 200)[0])
+    model.findings = dataclasses.replace(model.findings, trips=False)
+    sets = dd.reach(model, rest, [0], 20)
     assert dd.check(sets, dd.Polyhedron([[-1]], [-1])).verdict == "inconclusive"
