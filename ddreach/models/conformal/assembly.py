@@ -52,6 +52,7 @@ def assembled_model(
     tubes = [found.with_history, *found.shorter, found.without_history]
     tubes = tubes[:1] if found.without_history is found.with_history else tubes
     independent, short = calibration.independent(memory), lengths < memory + steps
+    for_short = _for_short_runs(calibration, tubes[0], memory)
     trial, latest, flattered, sharp = None, None, 1.0, []
     if split:
         latest, scored = latest_start(log.fitted.run_lengths, steps), log.samples_of(split.scored)
@@ -61,7 +62,7 @@ def assembled_model(
         held_out = calibration.held_out(tubes[0], found.by_fold, calibration.starts(memory))
         inputs = log.samples.windows(held_out.starts, 0, steps)[:, :-1, data.state_dim :]
         flattered = flattery(held_out.logged[:, 1:] - held_out.found.centers, inputs)
-        factors = [_for_short_runs(calibration, tube, memory) for tube in tubes]
+        factors = [for_short, *(_for_short_runs(calibration, tube, memory) for tube in tubes[1:])]
         tubes = [tube.scaled(flattered * f) for tube, f in zip(tubes, factors, strict=True)]
         # To know less of a history is no reason for a narrower tube.
         least = tubes[0].spread.radii.mean()
@@ -87,7 +88,7 @@ def assembled_model(
         latest_start=latest,
         short_runs=int(short.sum()),
         short_widening=1.0 if split else max(factors[0], factors[-1]),
-        trips=_trips(calibration, found.with_history, memory),
+        trips=for_short > NOTABLE_WIDENING or _ends_with_jumps(log, independent),
         ended_early=int(np.count_nonzero((recorded > 0) & (recorded < steps))),
         copies=int(np.count_nonzero(log.repeated == lengths)),
         overlap=int(log.matches.repeated(lengths, doubtful_from=steps)[kept].sum()),
@@ -161,12 +162,10 @@ def _for_short_runs(calibration: Calibration, tube: Tube | SharpTube, memory: in
     return short_run_factor(tube, log.samples_of(short), log.coverage, independent)
 
 
-def _trips(calibration: Calibration, tube: Tube, memory: int) -> bool:
-    """Tell if runs that end with a jump would use half of the misses, or short runs widen much."""
-    log = calibration.log
+def _ends_with_jumps(log: PreparedLog, independent: float) -> bool:
+    """Tell if runs that end with a jump would use half of the misses."""
     jumps = ending_jumps(log.samples_of(log.kept)) if log.kept.sum() > 1 else 0
-    allowed = (1 - log.coverage) / 2 * (calibration.independent(memory) + jumps)
-    return jumps > max(allowed, 1) or _for_short_runs(calibration, tube, memory) > NOTABLE_WIDENING
+    return jumps > max((1 - log.coverage) / 2 * (independent + jumps), 1)
 
 
 def _log_warnings(data: Trajectories, coverage: float) -> tuple[str, ...]:
