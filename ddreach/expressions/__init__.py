@@ -17,3 +17,4 @@ from .logic import (
     spans,
 )
 from .names import as_indices, by_name, find_name, labels_of, misplaced, require_order
+from .terms import Schedule, Term

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, overload
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..arrays import Array, as_count, as_positive
 from ..errors import DDReachError
 from ..history import History
 from ..models import Dynamics, Model, Scenarios
-from ..sets import Basis, Enclosure, Zonotope, weakest
+from ..sets import Basis, Enclosure, Pieces, Zonotope, weakest
 from ..text import Printed, aligned, outwards, printable, wrapped
 from ..times import step_text
 from ..trajectories import as_names
@@ -44,6 +45,8 @@ class Trace:
     refutation: str | None = None  # why they forbid "safe"; it stays with every slice
     scenarios: Scenarios | None = None
     meaning: str | None = None  # of the coverage, for a calibrated model
+    # For each step, over all signals; empty if the sets are whole. They stay with every slice.
+    pieces: tuple[Pieces, ...] = ()
 
     def until(self, last: int) -> Trace:
         """Return the trace of steps 0 to ``last``."""
@@ -58,6 +61,7 @@ class Trace:
             loop_states=self.loop_states[: last + 1],
             widths=self.widths[: last + 1],
             scenarios=self.scenarios and self.scenarios.until(last),
+            pieces=self.pieces[: last + 1],
         )
 
 
@@ -77,6 +81,9 @@ class ReachSets(Sequence[Zonotope], Printed):
 
     Under a ``controller``, ``signals`` has a set for each step over ``signal_names``: the states,
     then the inputs, then the reference. Otherwise it is empty.
+
+    ``pieces`` has, for each step, zonotopes whose union holds every state too. For a nonlinear
+    model that union follows the set's curves, and is what ``check`` uses. Otherwise it is the set.
 
     For a calibrated model, ``scenarios`` has single runs by run, step and state, each with the
     errors of one held-out window. It is None for other models, and for sets of starts or inputs
@@ -191,6 +198,11 @@ class ReachSets(Sequence[Zonotope], Printed):
         runs = self.trace.scenarios
         return None if runs is None else runs.signals[..., : self.dim]
 
+    @cached_property
+    def pieces(self) -> tuple[Sequence[Zonotope], ...]:
+        parts = tuple(each.rows(slice(self.dim)) for each in self.trace.pieces)
+        return parts or tuple((each,) for each in self._sets)
+
     @property
     def controller(self) -> Controller | None:
         return None if self.trace.feedback is None else self.trace.feedback.stated
@@ -241,7 +253,7 @@ class ReachSets(Sequence[Zonotope], Printed):
             original_steps=numbers,
             trace=self._trace.until(len(chosen) - 1)
             if from_start
-            else Trace(refutation=self._trace.refutation),
+            else Trace(refutation=self._trace.refutation, pieces=self._trace.pieces[index]),
             signals=self._signals[index],
             signal_names=self._signal_names,
             step_seconds=self._step_seconds,

@@ -8,6 +8,7 @@ from .gauge import Gauge
 from .interval_matrix import IntervalMatrix
 from .matrix_zonotope import MatrixZonotope
 from .membership import surely_inside, surely_outside
+from .pieces import Pieces
 from .polyhedron import Polyhedron
 from .reduction import box
 from .region import MovingRegion, Piece, Region, all_pieces, as_regions, as_step_range, stages

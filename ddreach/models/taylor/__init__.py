@@ -1,0 +1,3 @@
+"""Models whose sets are Taylor models, in pieces."""
+
+from .model import Coefficients, TermModel

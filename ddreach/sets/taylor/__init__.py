@@ -1,0 +1,1 @@
+"""Taylor models: sets that are polynomials of a few factors."""
