@@ -7,6 +7,13 @@ EPS = sys.float_info.epsilon
 # Covers underflow, which no relative bound does.
 TINY = sys.float_info.min
 
+# The error allowed in NumPy's sin, cos, tanh, exp, log and power, and in a few operations on the
+# result. NumPy's own tests hold the first five to 2 ULPs. It gives no guarantee, hence the margin.
+ELEMENTARY = 32 * EPS
+
+# What rounding the exponent p does to x^p: |p log x| · EPS / 2, and no float's log passes 745.
+ROUNDED_EXPONENT = 400 * EPS
+
 # Reach sets end here, so that the squares and products of their numbers stay finite.
 HUGE = 1e150
 

@@ -12,4 +12,5 @@ from .pieces import Pieces
 from .polyhedron import Polyhedron
 from .reduction import box
 from .region import MovingRegion, Piece, Region, all_pieces, as_regions, as_step_range, stages
+from .taylor.elementary import approximation
 from .zonotope import Zonotope, as_zonotope, unchecked
