@@ -1,7 +1,7 @@
 """The contract of a model, and one file or folder for each kind."""
 
 from . import conformal, held_out, narx
-from .base import Model, as_input, joined, require_moderate, successors
+from .base import Model, as_input, has_own_step, joined, require_moderate, successors
 from .calibrated import calibrate, fit_calibrated
 from .conformal import CalibratedModel
 from .dynamics import Dynamics, as_dynamics

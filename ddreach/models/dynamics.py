@@ -48,6 +48,11 @@ class Dynamics(Model):
         """The model that the caller gave."""
         return self
 
+    @property
+    def can_enclose(self) -> bool:
+        """Whether it tells how a successor depends on the state and the input."""
+        return type(self.original).enclose is not Model.enclose
+
     def propagator(
         self, state: Zonotope, history: History | None, order: float, kept: int
     ) -> Propagator:
@@ -110,7 +115,7 @@ class Dynamics(Model):
         """Refuse more steps than the model says anything about."""
 
     def require_enclosure(self, purpose: str) -> None:
-        if type(self.original).enclose is Model.enclose:
+        if not self.can_enclose:
             raise DDReachError(
                 f"{purpose} needs to know how a successor depends on the state and the input, and "
                 f"{type(self.original).__name__} has no `enclose` that tells it. Use a linear, "

@@ -67,7 +67,7 @@ def collected(
         feedback=feedback,
         added=tuple(each or point(m) for each in by_step),
         responses=tuple(step.response for step in steps if step.response is not None),
-        loop_states=tuple(step.state for step in steps) if feedback and steps[-1].enclosure else (),
+        loop_states=tuple(step.state for step in steps) if feedback and model.can_enclose else (),
         history=loop.history,
         widths=tuple(commentary.widths),
         refutation=model.refutation or commentary.refutation,

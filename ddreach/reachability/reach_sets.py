@@ -39,7 +39,7 @@ class Trace:
     feedback: Feedback | None = None
     added: tuple[Zonotope, ...] = ()
     responses: tuple[Response, ...] = ()
-    loop_states: tuple[Zonotope, ...] = ()  # with enclosures: the states, then the memory
+    loop_states: tuple[Zonotope, ...] = ()  # if the model can enclose: states, then memory
     history: History | None = None
     widths: tuple[dict[str, Array], ...] = ()
     refutation: str | None = None  # why they forbid "safe"; it stays with every slice

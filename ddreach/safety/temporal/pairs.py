@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...errors import DDReachError
-from ...models import successors
+from ...models import has_own_step, successors
 from ...reachability import ReachSets
 from ...sets import Zonotope, below, box, rows, unchecked
 
@@ -15,12 +15,20 @@ def pairs(sets: ReachSets, step: int, following: int) -> list[Zonotope]:
     reached = sets.signals or sets
     apart = reached[step].cartesian_product(reached[following])
     try:
-        tied = [_tied(sets, step)] if sets.trace.enclosures else []
+        tied = [_tied(sets, step)] if _can_tie(sets) else []
     except DDReachError:
         tied = []
     # The tie knows nothing of the limits of an input.
     saturates = sets.controller is not None and sets.controller.saturates
     return [*tied, apart] if saturates or not tied else tied
+
+
+def _can_tie(sets: ReachSets) -> bool:
+    """Without a controller, a model's own ``step`` overrules the ``enclose`` that it may have."""
+    model = sets.trace.model
+    if model is None or not model.can_enclose:
+        return False
+    return sets.trace.feedback is not None or not has_own_step(model.original)
 
 
 def _tied(sets: ReachSets, step: int) -> Zonotope:

@@ -125,6 +125,25 @@ def test_a_rate_uses_the_tie_between_steps_where_there_is_one():
     assert pickle.loads(pickle.dumps(report)).findings == report.findings
 
 
+def test_a_rate_is_tied_by_the_model_though_no_enclosures_were_kept():
+    for sets in dd.reach(HALVING, box(0, 8), None, 3), pi_loop(False):
+        bare = dd.ReachSets(sets, trace=replace(sets.trace, enclosures=()))
+        assert margin(bare, "always(diff(x1) < 20)") == margin(sets, "always(diff(x1) < 20)")
+
+
+def test_a_rate_is_not_tied_by_an_enclosure_that_the_models_own_step_overrules():
+    class Pushed(dd.Model):
+        state_dim = 1
+
+        def enclose(self, joint):
+            return dd.Enclosure(joint.center, [[1]])
+
+        def step(self, states, inputs):
+            return states + np.ones(1)
+
+    assert not margin(dd.reach(Pushed(), [0], None, 1), "diff(x1) < 0.5")
+
+
 def test_a_rate_keeps_the_rounding_of_its_step():
     class Rough(dd.Model):
         state_dim = 1
