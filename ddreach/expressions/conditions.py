@@ -118,12 +118,12 @@ class Parser:
         return found
 
     def sum(self, depth: int) -> Form:
-        form = self._product(depth)
+        form = self.product(depth)
         while sign := self.take("+", "-"):
-            form = added(form, self._product(depth), 1 if sign == "+" else -1)
+            form = added(form, self.product(depth), 1 if sign == "+" else -1)
         return form
 
-    def _product(self, depth: int) -> Form:
+    def product(self, depth: int) -> Form:
         form, divided = self.factor(depth), False
         while True:
             # "2 T1" is a product, but "1/2 T1" could mean two things.

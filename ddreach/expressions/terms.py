@@ -10,7 +10,7 @@ from typing import TypeVar
 Value = TypeVar("Value")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, order=True)
 class Term:
     """Terms that are written alike are equal, and so are computed once.
 
@@ -27,10 +27,16 @@ class Term:
     ===================================  =========  ==========================================
     """
 
-    operation: str
-    operands: tuple[Term, ...] = ()
-    value: Fraction = Fraction(0)
+    operation: str = field(compare=False)
+    operands: tuple[Term, ...] = field(default=(), compare=False)
+    value: Fraction = field(default=Fraction(0), compare=False)
     text: str = field(default="", compare=False)  # as the user wrote it, for messages
+    # The whole tree, spelt out: comparing the operands themselves is slow, and recurses deeply.
+    key: str = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        operands = ",".join(each.key for each in self.operands)
+        object.__setattr__(self, "key", f"{self.operation} {self.value}({operands})")
 
 
 class Schedule:
