@@ -128,10 +128,19 @@ def _evidence(report: dd.Report) -> dict[str, Any]:
         "advice": report.advice,
         "pieces": [_set(piece) for piece in pieces.values()],
         "certificates": [
-            vars(proof) | {"piece": index[id(proof.piece)], "pair": proof.pair and _set(proof.pair)}
+            _certificate(proof, index[id(proof.piece)], len(report.signal_names))
             for proof in report.certificates
         ],
     }
+
+
+def _certificate(proof: dd.Certificate, piece: int, signals: int) -> dict[str, Any]:
+    """The pieces of a step are in sets.json, and their pairs nowhere else."""
+    entry = {key: value for key, value in vars(proof).items() if key != "pieces"}
+    pieces, pairs = proof.pieces, None
+    if pieces is not None and proof.among is not None and pieces.dim > signals:
+        pairs = [_set(each) for each in pieces[proof.among]]
+    return entry | {"piece": piece, "pair": proof.pair and _set(proof.pair), "pairs": pairs}
 
 
 def _set(piece: dd.Polyhedron | dd.Zonotope) -> dict[str, Any]:

@@ -133,6 +133,7 @@ class ReachSets(Sequence[Zonotope], Printed):
         self._step_seconds = as_positive(step_seconds, "step_seconds")
         if proof is not None:
             self._require_proved(proof)
+        self._require_fitting(self._trace.pieces)
 
     def _further_names(self, names: Iterable[str] | None) -> tuple[str, ...]:
         if not self._signals:
@@ -147,6 +148,14 @@ class ReachSets(Sequence[Zonotope], Printed):
         if not (whole and self._no_proof is None and proof.box.dim >= self.dim and proof.holds()):
             raise DDReachError(
                 "`proof` does not hold, or is not for these sets. Compute them again with `reach`."
+            )
+
+    def _require_fitting(self, pieces: tuple[Pieces, ...]) -> None:
+        fit = all(len(each) and each.dim == len(self._signal_names) for each in pieces)
+        if pieces and not (fit and len(pieces) == len(self)):
+            raise DDReachError(
+                "The pieces are not those of these sets: each step needs at least one, over all "
+                "signals. Compute the sets again with `reach`."
             )
 
     @property
@@ -225,7 +234,7 @@ class ReachSets(Sequence[Zonotope], Printed):
 
     @property
     def basis(self) -> Basis:
-        return weakest(*(member.basis for member in self._sets + self._signals))
+        return weakest(*(each.basis for each in self._sets + self._signals + self._trace.pieces))
 
     def bounds(self) -> tuple[Array, Array]:
         """Return ``(lower, upper)``, each with one row for each step."""
@@ -299,9 +308,14 @@ def _as_numbers(steps: Iterable[int] | None, count: int) -> tuple[int, ...] | No
 
 
 def as_reach_sets(sets: Any) -> ReachSets:
-    """Take the result of ``reach``, a plain list of zonotopes, or a single one."""
+    """Take the result of ``reach``, a plain list of zonotopes, or a single one.
+
+    The pieces of a step stay one step.
+    """
     if isinstance(sets, ReachSets):
         return sets
+    if isinstance(sets, Pieces) and len(sets):
+        return ReachSets(as_reach_sets(sets.box()), trace=Trace(pieces=(sets,)))
     return ReachSets(
         sets if isinstance(sets, Iterable) else [sets],
         assumptions=["The given sets hold every state that the system can reach."],

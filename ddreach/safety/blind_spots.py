@@ -7,14 +7,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from itertools import zip_longest
 
 import numpy as np
 
-from ..arrays import Array, lengths, positive
-from ..reachability import ReachSets, step_numbers
-from ..sets import Piece, Polyhedron, Zonotope, separation, unchecked
+from ..arrays import Array, Indices, lengths, positive
+from ..reachability import ReachSets, Trace, step_numbers
+from ..sets import Piece, Pieces, Polyhedron, Zonotope, separation, unchecked
 from ..text import plural
+from .piecewise import prove_each
 from .specification import OnRegion, Stay
 
 # Each new plane holds for at least this share of a step. A sweep that needs more planes than so
@@ -43,10 +45,10 @@ def jump_warnings(sets: ReachSets, requirements: Sequence[OnRegion]) -> list[str
     return []
 
 
-def _first_jump(sets: Sequence[Zonotope], requirement: OnRegion, steps: list[int]) -> int | None:
+def _first_jump(sets: ReachSets, requirement: OnRegion, steps: list[int]) -> int | None:
     if isinstance(requirement, Stay):
         return _first_exit(sets, requirement, steps)
-    found = (_first_crossing(sets, requirement, piece, steps) for piece in requirement.region)
+    found = (_first_passage(sets, requirement, piece, steps) for piece in requirement.region)
     return min((k for k in found if k is not None), default=None)
 
 
@@ -61,16 +63,20 @@ def _passes(sets: ReachSets, before: OnRegion, after: OnRegion) -> bool:
 def _crosses(sets: ReachSets, own: OnRegion, other: OnRegion) -> bool:
     """Hold the shape ``own`` still, by taking its travel off the set of the ``other`` step."""
 
-    def seen(start: Sequence[Piece], end: Sequence[Piece]) -> list[Zonotope]:
+    def seen(start: Sequence[Piece], end: Sequence[Piece]) -> ReachSets:
         travel = np.zeros(sets.dim)
         travel[own.dims] = _position(end) - _position(start)
-        return [sets[own.first], sets[other.first] - travel]
+        split: tuple[Pieces, ...] = ()
+        if sets.trace.pieces:
+            here, there = _states(sets, own.first), _states(sets, other.first)
+            split = here, Pieces(there.centers - travel, there.generators, there.basis)
+        return ReachSets([sets[own.first], sets[other.first] - travel], trace=Trace(pieces=split))
 
     pieces, moved = own.region.pieces, other.region.pieces
     if isinstance(own, Stay) or len(pieces) != len(moved) or not all(map(_alike, pieces, moved)):
         return _first_jump(seen(pieces, moved), own, [0]) is not None
     return any(
-        _first_crossing(seen([start], [end]), own, start, [0]) is not None
+        _first_passage(seen([start], [end]), own, start, [0]) is not None
         for start, end in zip(pieces, moved, strict=True)
     )
 
@@ -88,6 +94,56 @@ def _position(pieces: Sequence[Piece]) -> Array:
     ends = np.concatenate([p.b if isinstance(p, Polyhedron) else p.center for p in pieces])
     scale = positive(lengths(rows, 1))
     return np.linalg.lstsq(rows / scale[:, None], ends / scale, rcond=None)[0]
+
+
+def _first_passage(sets: ReachSets, avoid: OnRegion, part: Piece, steps: list[int]) -> int | None:
+    """A whole set may overlap what its pieces keep clear of, so those have the last word."""
+    while (step := _first_crossing(sets, avoid, part, steps)) is not None:
+        if not sets.trace.pieces or _pieces_cross(sets, avoid, part, step):
+            return step
+        steps = steps[steps.index(step) + 1 :]
+    return None
+
+
+def _pieces_cross(sets: ReachSets, avoid: OnRegion, part: Piece, step: int) -> bool:
+    """Sweep one pair of neighbours, and drop all that lie behind the same plane as that."""
+    here, there = _states(sets, step), _states(sets, step + 1)
+    starts, ends = _neighbours(here, there)
+    seen = here.rows(avoid.dims), there.rows(avoid.dims)
+
+    def gaps_to(A: Array, b: Array) -> Array:
+        before, after = (each.gaps(A, b).T for each in seen)
+        return np.minimum(before.take(starts, axis=1), after.take(ends, axis=1)).max(axis=0)
+
+    around = part if isinstance(part, Polyhedron) else Polyhedron.from_bounds(*part.bounds())
+    gaps = gaps_to(around.A, around.b)
+    while (left := gaps <= 0).any():
+        starts, ends, worst = starts[left], ends[left], gaps[left].argmin()
+        pair = here[int(starts[worst])], there[int(ends[worst])]
+        plane = _separating(avoid, (0.5 * pair[0] + 0.5 * pair[1]).project(avoid.dims), part)
+        if plane is None:
+            return True
+        gaps = gaps_to(plane[0][None], np.array(plane[1:]))
+        if not gaps[worst] > 0 and _first_crossing(pair, avoid, part, [0]) is not None:
+            return True
+        gaps[worst] = np.inf
+    return False
+
+
+def _states(sets: ReachSets, step: int) -> Pieces:
+    return sets.trace.pieces[step].rows(slice(sets.dim))
+
+
+def _neighbours(here: Pieces, there: Pieces) -> tuple[Indices, Indices]:
+    """Pair each piece with the nearest of the other step: which came from which is not known."""
+    from scipy.spatial import KDTree
+
+    points = np.nan_to_num(np.hstack([here.centers.T, there.centers.T]), posinf=0, neginf=0)
+    widths = np.ptp(points, axis=1) + np.nan_to_num(here.radii[0])
+    old, new = np.split(points.T / positive(widths), [len(here)])
+    onwards = KDTree(new, balanced_tree=False).query(old)[1]
+    back = KDTree(old, balanced_tree=False).query(new)[1]
+    return np.append(np.arange(len(old)), back), np.append(onwards, np.arange(len(new)))
 
 
 def _first_crossing(
@@ -136,13 +192,26 @@ def _separating(avoid: OnRegion, zonotope: Zonotope, piece: Piece) -> tuple[Arra
     return found.vector, float(piece.support(found.vector))
 
 
-def _first_exit(sets: Sequence[Zonotope], stay: Stay, steps: list[int]) -> int | None:
+def _first_exit(sets: ReachSets, stay: Stay, steps: list[int]) -> int | None:
     """Return the first step from whose centre the straight way to the next leaves a union."""
-    for step in steps if len(stay.region) > 1 else ():
-        here, there = sets[step].center, sets[step + 1].center
-        if stay.decide(step, unchecked((here + there) / 2, (there - here)[:, None] / 2)).targets:
-            return step
-    return None
+    leaves = _pieces_leave if sets.trace.pieces else _center_leaves
+    return next((k for k in steps if len(stay.region) > 1 and leaves(sets, stay, k)), None)
+
+
+def _center_leaves(sets: ReachSets, stay: Stay, step: int) -> bool:
+    here, there = sets[step].center, sets[step + 1].center
+    return bool(
+        stay.decide(step, unchecked((here + there) / 2, (there - here)[:, None] / 2)).targets
+    )
+
+
+def _pieces_leave(sets: ReachSets, stay: Stay, step: int) -> bool:
+    before, after = _states(sets, step), _states(sets, step + 1)
+    starts, ends = _neighbours(before, after)
+    here, there = before.centers[starts], after.centers[ends]
+    ways = Pieces((here + there) / 2, (there - here)[:, :, None] / 2, before.basis)
+    found, _ = prove_each(ways, stay.dims, partial(stay.decide_projected, step), stay.pieces[0])
+    return bool(found.targets)
 
 
 def horizon_warnings(sets: ReachSets, requirements: Sequence[OnRegion]) -> list[str]:
@@ -154,8 +223,8 @@ def horizon_warnings(sets: ReachSets, requirements: Sequence[OnRegion]) -> list[
     if sets.proof is not None or len(sets) < 3:
         return []
     for each in (each for each in requirements if each.region.steps is None):
-        reached = sets.signals if each.on_signals else tuple(sets)
-        earlier, before, last = (_margins(each, z) for z in reached[-1 - 2 * stride :: stride])
+        steps = range(len(sets))
+        earlier, before, last = (_margins(each, sets, k) for k in steps[-1 - 2 * stride :: stride])
         with np.errstate(all="ignore"):
             # A fall that slows down is taken to go on slowing at that rate.
             fall = before - last
@@ -163,9 +232,9 @@ def horizon_warnings(sets: ReachSets, requirements: Sequence[OnRegion]) -> list[
             ahead = np.arange(1, 1 + len(sets) // (2 * stride))
             gone = (fall > 0) & (fall * (slowing[:, None] ** ahead).sum(axis=1) >= last)
         # A swing that dies away has been closer before.
-        for zonotope in reached[len(sets) // 2 : -1]:
+        for step in steps[len(sets) // 2 : -1]:
             if gone.any():
-                gone &= last <= _margins(each, zonotope)
+                gone &= last <= _margins(each, sets, step)
         if gone.any():
             left = np.min(last[gone] / fall[gone]) * (numbers[-1] - numbers[-1 - stride])
             return [
@@ -176,8 +245,11 @@ def horizon_warnings(sets: ReachSets, requirements: Sequence[OnRegion]) -> list[
     return []
 
 
-def _margins(requirement: OnRegion, zonotope: Zonotope) -> Array:
+def _margins(requirement: OnRegion, sets: ReachSets, step: int) -> Array:
     """Return one for each unsafe piece or each wall, lest a near one hide one that approaches."""
+    if sets.trace.pieces:
+        return np.array(requirement.judge(sets, step).margins or [0.0])
+    zonotope = (sets.signals if requirement.on_signals else sets)[step]
     if isinstance(requirement, Stay) and len(requirement.pieces) == 1:
         own, (walls,) = zonotope.project(requirement.dims), requirement.pieces
         return separation.row_gaps(own.center, own.generators, -walls.A, -walls.b)

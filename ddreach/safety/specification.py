@@ -5,17 +5,18 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Mask, positive
+from ..arrays import Array, Mask, frozen, positive
 from ..reachability import ReachSets
 from ..sets import (
     Piece,
+    Pieces,
     Polyhedron,
     Region,
     Zonotope,
@@ -29,12 +30,16 @@ from ..sets import (
 from ..tolerances import BOUNDARY
 from .certificate import Certificate
 from .inner_polyhedron import inner_polyhedron
+from .piecewise import Outcome, clearances, pieces_at, prove_each
 
 # Cells tried to show that a union covers one set; beyond it the step stays unproved.
 _MAX_CELLS = 3000
 
 # Ways out of a safe polyhedron that are handed to the search for a counterexample.
 _MAX_EXITS = 4
+
+# Of the walls that the whole set clears, so many of the nearest are measured from the pieces.
+_NEAR_WALLS = 16
 
 
 # A counterexample is simulated step by step, so none is sought beyond this step and the last set.
@@ -106,10 +111,12 @@ def first_violation(signals: Array, requirements: Iterable[Requirement]) -> tupl
     return min(found, key=lambda pair: pair[0], default=None)
 
 
-class Outcome(NamedTuple):
+class Judgement(NamedTuple):
+    """What the whole set and its pieces prove together."""
+
     certificates: list[Certificate]
-    # Convex sets, on the region's states, that the set may meet although it must not.
-    targets: list[Piece]
+    margins: list[float]  # for each unsafe part or each wall, if there are no threats
+    threats: list[tuple[Piece, Zonotope]]  # targets, each with the signals that may meet it
 
 
 class OnRegion(Requirement):
@@ -144,12 +151,29 @@ class OnRegion(Requirement):
         period = sets.proof.period if sets.proof is not None and repeats else None
         if (step := self.first_step(index, period)) is None:
             return None
-        reached = (sets.signals or sets)[index]
-        certificates, pieces = self.decide(index, reached if self.on_signals else sets[index])
-        margin = None if pieces else min([math.inf, *(each.margin for each in certificates)])
-        pieces = pieces if step <= max(LATEST_TARGET, index) else []
-        targets = [Target(step, self, piece, reached, self.dims) for piece in pieces]
+        certificates, margins, threats = self.judge(sets, index)
+        margin = None if threats else min([math.inf, *margins])
+        threats = threats if step <= max(LATEST_TARGET, index) else []
+        targets = [Target(step, self, piece, reached, self.dims) for piece, reached in threats]
         return Decision(margin, certificates, targets)
+
+    def judge(self, sets: ReachSets, index: int) -> Judgement:
+        """The step is proved exactly if there is no threat."""
+        reached = (sets.signals or sets)[index]
+        hull = reached if self.on_signals else sets[index]
+        whole = self.decide(index, hull)
+        if (pieces := pieces_at(sets, index)) is None:
+            margins = [each.margin for each in whole.certificates]
+            return Judgement(whole.certificates, margins, [(t, reached) for t in whole.targets])
+        found = self._by_pieces(index, whole, hull.project(self.dims), pieces)
+        # The pieces are over all signals, so a certificate must say which of them it is on.
+        dims = tuple(self.dims)
+        named = [c if c.pieces is None else replace(c, dims=dims) for c in found.certificates]
+        return found._replace(certificates=named)
+
+    @abstractmethod
+    def _by_pieces(self, step: int, whole: Outcome, hull: Zonotope, pieces: Pieces) -> Judgement:
+        """Improve on the outcome for the ``whole`` set, which is ``hull`` on the region's dims."""
 
     def is_open_after(self, sets: ReachSets) -> bool:
         return sets.no_proof is not None and self.last >= len(sets)
@@ -169,10 +193,10 @@ class OnRegion(Requirement):
     def decide(self, step: int, zonotope: Zonotope) -> Outcome:
         """The step is proved exactly if the outcome holds no target."""
         dims = self.region.dims
-        return self._decide(step, zonotope if dims is None else zonotope.project(dims))
+        return self.decide_projected(step, zonotope if dims is None else zonotope.project(dims))
 
     @abstractmethod
-    def _decide(self, step: int, zonotope: Zonotope) -> Outcome: ...
+    def decide_projected(self, step: int, zonotope: Zonotope) -> Outcome: ...
 
     @abstractmethod
     def violated_by(self, state: Array) -> bool:
@@ -188,7 +212,7 @@ class OnRegion(Requirement):
 
 
 class Avoid(OnRegion):
-    def _decide(self, step: int, zonotope: Zonotope) -> Outcome:
+    def decide_projected(self, step: int, zonotope: Zonotope) -> Outcome:
         outcome = Outcome([], [])
         for piece in self.region:
             if certificate := self.apart(step, zonotope, piece):
@@ -196,6 +220,25 @@ class Avoid(OnRegion):
             else:
                 outcome.targets.append(piece)
         return outcome
+
+    def _by_pieces(self, step: int, whole: Outcome, hull: Zonotope, pieces: Pieces) -> Judgement:
+        certificates, margins, threats = list(whole.certificates), {}, []
+        for part in whole.targets:
+            found, failing = prove_each(pieces, self.dims, partial(self._miss, step, part), part)
+            certificates += found.certificates
+            margins[part] = found.margin
+            threats += [(target, pieces[failing]) for target in found.targets]
+        # Only a part that may be the nearest is worth a pass over the pieces.
+        least = min([math.inf, *margins.values()])
+        for each in sorted(whole.certificates, key=lambda each: each.margin):
+            better = clearances([each], pieces.rows(self.dims)).min() if each.margin < least else 0
+            margins[each.piece] = max(each.margin, float(better))
+            least = min(least, margins[each.piece])
+        return Judgement(certificates, [margins[part] for part in self.region], threats)
+
+    def _miss(self, step: int, part: Piece, zonotope: Zonotope) -> Outcome:
+        certificate = self.apart(step, zonotope, part)
+        return Outcome([certificate], []) if certificate else Outcome([], [part])
 
     def violated_by(self, state: Array) -> bool:
         return any(surely_inside(piece, state[self.dims]) for piece in self.region)
@@ -209,7 +252,7 @@ class Stay(OnRegion):
     def violated_by(self, state: Array) -> bool:
         return all(surely_outside(piece, state[self.dims]) for piece in self.region)
 
-    def _decide(self, step: int, zonotope: Zonotope) -> Outcome:
+    def decide_projected(self, step: int, zonotope: Zonotope) -> Outcome:
         center, generators = zonotope.center, zonotope.generators
         for piece in self.pieces:
             room = separation.row_gaps(center, generators, -piece.A, -piece.b)
@@ -227,6 +270,49 @@ class Stay(OnRegion):
         return Outcome(
             [], [Polyhedron(-piece.A[[i]], -piece.b[[i]]) for i in failed[order][:_MAX_EXITS]]
         )
+
+    def _by_pieces(self, step: int, whole: Outcome, hull: Zonotope, pieces: Pieces) -> Judgement:
+        if len(self.pieces) == 1:
+            return self._wall_by_wall(step, whole, hull, pieces)
+        if not whole.targets:
+            better = float(clearances(whole.certificates, pieces.rows(self.dims)).min())
+            return Judgement(whole.certificates, [max(whole.margin, better)], [])
+        decide = partial(self.decide_projected, step)
+        found, failing = prove_each(pieces, self.dims, decide, whole.targets[0])
+        threats = [(target, pieces[failing]) for target in found.targets]
+        return Judgement(found.certificates, [found.margin], threats)
+
+    def _wall_by_wall(self, step: int, whole: Outcome, hull: Zonotope, pieces: Pieces) -> Judgement:
+        """The whole set may clear some walls of a polyhedron, and all pieces the others."""
+        (walls,) = self.pieces
+        A, b = walls.A, walls.b
+        room = separation.row_gaps(hull.center, hull.generators, -A, -b)
+        cleared, margins = room > 0, separation.distance(room, A)
+        near = np.argsort(margins)[: np.count_nonzero(margins == 0) + _NEAR_WALLS]
+        gaps = pieces.rows(self.dims).gaps(-A[near], -b[near])
+        room[near] = np.maximum(room[near], gaps.min(axis=0))
+        if (failed := np.flatnonzero(~(room[near] > 0))).size:
+            with np.errstate(all="ignore"):
+                depths = room[near[failed]] / faces.reaches(A[near[failed]], hull.generators)
+            threats: list[tuple[Piece, Zonotope]] = [
+                (Polyhedron(-A[near[[i]]], -b[near[[i]]]), pieces[int(gaps[:, i].argmin())])
+                for i in failed[np.argsort(depths)][:_MAX_EXITS]
+            ]
+            return Judgement([], [], threats)
+        better = separation.distance(room, A)
+        if cleared.all():
+            return Judgement(whole.certificates, better.tolist(), [])
+
+        def inside(rows: Mask, margins: Array) -> Certificate:
+            part, margin = Polyhedron(A[rows], b[rows], basis=walls.basis), margins[rows].min()
+            return Certificate(
+                step, self.name, "inside", part, self.region.dims, None, float(margin)
+            )
+
+        among = frozen(np.arange(len(pieces)))
+        certificates = [inside(cleared, margins)] if cleared.any() else []
+        certificates.append(replace(inside(~cleared, better), pieces=pieces, among=among))
+        return Judgement(certificates, better.tolist(), [])
 
     def _cover(self, step: int, zonotope: Zonotope) -> Outcome:
         """Show that no point of the set lies outside all pieces.

@@ -85,7 +85,12 @@ class Formula(Requirement):
         return [f"In {self.name!r}, {each}" for each in doubts]
 
     def advice(self) -> list[str]:
-        found = (each for part in self._parts for each in remarks.advice(part, self._lower))
+        found = [each for part in self._parts for each in remarks.advice(part, self._lower)]
+        if (step := self._bounds.unpaired) is not None:
+            found.append(
+                f"the rates from step {step} on were bounded on the whole sets, since the pieces "
+                "are too many to step again. Check shorter windows, each in a formula of its own."
+            )
         return [f"In {self.name!r}, {each}" for each in dict.fromkeys(found)]
 
     def as_regions(self) -> Iterator[Avoid]:

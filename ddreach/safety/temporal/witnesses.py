@@ -45,8 +45,9 @@ def targets(
         count = max(min(count + ahead, LATEST_TARGET), count)
     places = timeline.place(np.arange(count))
     lower, middle = (_values(table, places) for table in (bounds.lower, bounds.middle))
-    guides = [_Guide(lower, count, choice) for choice in (_least, _first, _last)]
-    guides.insert(1, _Guide(middle, count, _least))
+    better = {node: np.append(values[places], -np.inf) for node, values in bounds.better.items()}
+    guides = [_Guide(lower, count, choice, better) for choice in (_least, _first, _last)]
+    guides.insert(1, _Guide(middle, count, _least, {}))
     found: dict[frozenset[tuple[Atom, int]], Target] = {}
     for part in parts:
         for node, step in guides[0].starts(part):
@@ -83,8 +84,10 @@ def _target(requirement: Requirement, witness: Witness, centers: Array, least: A
 class _Guide:
     """Wherever a violation has alternatives, ``choose`` picks one by their values."""
 
-    def __init__(self, atoms: Callable[[Atom], Array], count: int, choose: Choice) -> None:
-        self._of = cache(Robustness(Timeline(count), atoms, strict=False).of)
+    def __init__(
+        self, atoms: Callable[[Atom], Array], count: int, choose: Choice, better: dict[Node, Array]
+    ) -> None:
+        self._of = cache(Robustness(Timeline(count), atoms, strict=False, better=better).of)
         self._count, self._choose = count, choose
 
     def starts(self, node: Node) -> Iterator[tuple[Node, int]]:
