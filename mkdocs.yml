@@ -76,6 +76,7 @@ nav:
           - reference/api/adapters.md
       - reference/logs.md
       - reference/times.md
+      - reference/equations.md
       - reference/formulas.md
       - reference/exports.md
       - reference/model-file.md
@@ -83,6 +84,7 @@ nav:
       - reference/stability.md
   - Methods and proofs:
       - proofs/method.md
+      - proofs/equations.md
       - proofs/control.md
       - proofs/formulas.md
       - proofs/calibration.md

@@ -1,6 +1,6 @@
 """Text that users write: names, conditions, formulas and equations. It is parsed, and never run."""
 
-from .algebra import Combination, written
+from .algebra import ONE, Combination, written
 from .conditions import parse_condition
 from .equations import Equation, parse_equation
 from .formulas import parse_formula

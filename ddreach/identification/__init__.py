@@ -11,9 +11,14 @@ from .consistency.noise_bound import (
     noise_sentence,
     smallest_radii,
 )
-from .consistency.outliers import influential_among, influential_samples, influential_sentence
+from .consistency.outliers import (
+    InfluentialSample,
+    influential_among,
+    influential_samples,
+    influential_sentence,
+)
 from .consistency.prior import as_prior
-from .consistency.refusal import too_small_for_prior
+from .consistency.refusal import box_too_small, too_small_for_prior
 from .least_squares.allowance import logged_error, monomial_error, residual_error
 from .least_squares.regression import (
     OFFSET,

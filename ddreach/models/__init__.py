@@ -5,6 +5,7 @@ from .base import Model, as_input, has_own_step, joined, require_moderate, succe
 from .calibrated import calibrate, fit_calibrated
 from .conformal import CalibratedModel
 from .dynamics import Dynamics, as_dynamics
+from .equations import EquationModel, fit_equations
 from .fitted import FittedModel, bounds_interpolation
 from .linear import FittedLinearModel, KnownLinearModel, fit_linear, known_linear
 from .lipschitz import LipschitzModel, fit_lipschitz

@@ -8,6 +8,7 @@ from ..provenance import Origin, Provenance
 from ..sets import Gauge, IntervalMatrix, Zonotope
 from ..trajectories import Trajectories
 from .data_region import DataRegion
+from .equations import EquationModel, Row
 from .linear import FittedLinearModel
 from .lipschitz import Band, LipschitzModel
 from .polynomial import Monomials, PolynomialModel
@@ -19,6 +20,7 @@ FITTED_PARTS: tuple[type, ...] = (
     *MODEL_SET_PARTS,
     Band,
     DataRegion,
+    EquationModel,
     FittedLinearModel,
     Gauge,
     History,
@@ -28,6 +30,7 @@ FITTED_PARTS: tuple[type, ...] = (
     Origin,
     PolynomialModel,
     Provenance,
+    Row,
     Trajectories,
     Zonotope,
 )

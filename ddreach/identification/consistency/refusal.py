@@ -96,15 +96,24 @@ class Refusal:
         return f"{advice}." if self.has_offset else f"{advice}: it may need `offset`."
 
 
+def box_too_small(
+    stated: Zonotope, needed: Array, too_small: Array, state_names: tuple[str, ...]
+) -> InconsistentDataError:
+    """Refuse the box around the ``stated`` noise, given the radius that each state needs."""
+    frame = NoiseFrame(box(np.abs(stated.generators).sum(axis=1)), np.zeros(stated.dim))
+    refusal = Refusal(stated.center, frame, state_names, has_offset=True)
+    return refusal.of_box(np.abs(frame.inverse) @ needed, np.abs(frame.inverse) @ too_small > 0)
+
+
 def too_small_for_prior(
-    stated: Zonotope, radii: Array, accepts: Callable[[Zonotope], bool]
+    stated: Zonotope, radii: Array, accepts: Callable[[Zonotope], bool], prior: str = "`prior`"
 ) -> InconsistentDataError:
     """Widen a box of these radii, which fits some model, until it fits one within the prior."""
 
     def widened(factor: float) -> Zonotope:
         return Zonotope(stated.center, box(factor * radii), basis="empirical")
 
-    said = f"{_LEAD} The smallest that fits leaves no model within `prior`, so check that too."
+    said = f"{_LEAD} The smallest that fits leaves no model within {prior}, so check that too."
     if (factor := _first_fitting(lambda factor: accepts(widened(factor)))) is None:
         return InconsistentDataError(said)
     before = np.abs(stated.generators).sum(axis=1)

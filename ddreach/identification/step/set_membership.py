@@ -11,6 +11,7 @@ from ...arrays import Array
 from ...progress import counted
 from ...sets import Basis, Enclosure, MatrixZonotope, Zonotope, unchecked_enclosure
 from ..consistency.consistent import ConsistentModels
+from ..least_squares.allowance import LONGEST_ROW
 from ..polytopes.programs import supports
 from ..polytopes.row_set import row_set
 from ..polytopes.working_set import SMALL_WORKING_SET
@@ -53,6 +54,15 @@ class SetMembership(ModelSet):
         balls = self._level * np.sqrt(np.maximum(self._level**2 - least, self._level - 1))
         longest = float(np.sqrt(np.einsum("ij,ij->j", white, white).max()))
         self._rows = Rows(tuple(polytopes), self._least_squares, balls, noisy=rank, longest=longest)
+
+    def hull(self, i: int) -> tuple[Array, Array] | None:
+        """Return a middle, and offsets from it whose convex hull holds row i; None if rough."""
+        if i >= self._rows.noisy:
+            # Only rounding moves such a row, so the cross-polytope around all true rows will do.
+            axes = np.eye(len(self._regression.white))
+            return np.zeros(len(axes)), LONGEST_ROW * len(axes) ** 0.5 * np.hstack([axes, -axes])
+        row = self._rows.polytopes[i] if self._rows.polytopes else None
+        return (row.hull.middle, row.hull.offsets) if row and row.sharp and row.hull else None
 
     def _theorem_2(self, columns: Array) -> float:
         return self._level * self._gain(columns)
