@@ -85,6 +85,7 @@ nav:
   - Methods and proofs:
       - proofs/method.md
       - proofs/equations.md
+      - proofs/smooth.md
       - proofs/control.md
       - proofs/formulas.md
       - proofs/calibration.md

@@ -19,6 +19,7 @@ from .models import (
     fit_linear,
     fit_lipschitz,
     fit_polynomial,
+    fit_smooth,
     known_linear,
 )
 from .reachability import (
@@ -78,6 +79,7 @@ __all__ = [
     "fit_linear",
     "fit_lipschitz",
     "fit_polynomial",
+    "fit_smooth",
     "known_linear",
     "linearize",
     "reach",

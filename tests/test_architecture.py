@@ -56,7 +56,7 @@ def test_imports_run_one_way_and_through_what_each_package_offers():
 
 def test_the_layers_above_the_models_never_ask_for_their_kind():
     kinds = {"CalibratedModel", "FittedModel", "FittedLinearModel", "KnownLinearModel"}
-    kinds |= {"LipschitzModel", "PolynomialModel", "conformal", "narx"}
+    kinds |= {"LipschitzModel", "PolynomialModel", "SmoothModel", "conformal", "narx"}
     for path in SOURCES:
         if path.relative_to(ROOT).parts[1] in ("reachability", "safety", "plots"):
             assert not kinds & {name for _, names in core_imports(path) for name in names}, path

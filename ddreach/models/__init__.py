@@ -17,3 +17,4 @@ from .propagator import Commentary, Departure, Drive, Propagator, require_room
 from .replay import Replay
 from .scenarios import Scenarios
 from .simulation import Simulation
+from .smooth import SmoothModel, fit_smooth

@@ -12,6 +12,7 @@ from .equations import EquationModel, Row
 from .linear import FittedLinearModel
 from .lipschitz import Band, LipschitzModel
 from .polynomial import Monomials, PolynomialModel
+from .smooth import Neighbours, SmoothModel
 
 # Source files that changed after this are not the code that runs.
 IMPORTED_AT = time.time()
@@ -27,10 +28,12 @@ FITTED_PARTS: tuple[type, ...] = (
     IntervalMatrix,
     LipschitzModel,
     Monomials,
+    Neighbours,
     Origin,
     PolynomialModel,
     Provenance,
     Row,
+    SmoothModel,
     Trajectories,
     Zonotope,
 )

@@ -1,0 +1,4 @@
+"""Models of which only a bound on the curvature is known."""
+
+from .model import SmoothModel, fit_smooth
+from .neighbours import Neighbours
