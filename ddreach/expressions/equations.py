@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -273,8 +274,8 @@ class _EquationParser(Parser):
     def scaled(self, form: Form, factor: Fraction) -> Form:
         scaled = {key: value * factor for key, value in form.items() if value and factor}
         for value in scaled.values():
-            is_long = max(value.numerator.bit_length(), value.denominator.bit_length()) > _MAX_BITS
-            if is_long or not 1 / HUGE < abs(value) < HUGE:
+            above, below = value.numerator.bit_length(), value.denominator.bit_length()
+            if max(above, below) > _MAX_BITS or abs(above - below) > math.log2(HUGE):
                 raise self.slip("A number in it is out of range, or too long.", self.behind)
         return scaled
 

@@ -12,7 +12,7 @@ from ...arrays import Array
 from ...errors import InconsistentDataError, RankError
 from ...identification import box_too_small, influential_sentence, too_small_for_prior
 from ...sets import Zonotope
-from ...text import outwards
+from ...text import listed, outwards
 from ...tolerances import INCONSISTENT, rounding
 from .row import LoggedRow, Row
 from .statement import FREE, Bounds
@@ -44,10 +44,10 @@ def influential(logged: Sequence[LoggedRow]) -> str:
     return influential_sentence(sorted(samples.values(), key=lambda sample: sample.transitions))
 
 
-def spelt(name: str, ends: tuple[float, float]) -> str:
+def spelt(name: str, ends: tuple[float, float], *, as_given: bool = False) -> str:
     if ends[0] == ends[1]:
         return f"{name} = {ends[0]:.15g}"
-    return f"{name} in [{', '.join(outwards(*ends))}]"
+    return f"{name} in " + (listed(ends, 15) if as_given else f"[{', '.join(outwards(*ends))}]")
 
 
 def _radii(noise: Zonotope) -> Array:
@@ -126,9 +126,10 @@ def _needed(row: LoggedRow) -> float:
 
 def _contradiction(row: LoggedRow, radius: float, bounds: Bounds) -> InconsistentDataError:
     names = [name for name in row.parameters if bounds[name] != FREE]
+    given = ", ".join(spelt(name, bounds[name], as_given=True) for name in names)
     said = (
         f"The bounds on the parameters contradict the log, in the equation of {row.state!r}: "
-        f"nothing fits with {', '.join(spelt(name, bounds[name]) for name in names)}."
+        f"nothing fits with {given}."
     )
     with suppress(RankError):
         if free := row.fit(radius, dict.fromkeys(bounds, FREE)):

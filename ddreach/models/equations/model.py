@@ -93,7 +93,8 @@ class EquationModel(TermModel):
             f"Up to the noise w, the system follows these equations, and is the same as in the "
             f"{len(data):,} logged transitions: {quoted}."
         ]
-        if given := [spelt(*each) for each in statement.bounds.items() if each[1] != FREE]:
+        bounded = [each for each in statement.bounds.items() if each[1] != FREE]
+        if given := [spelt(*each, as_given=True) for each in bounded]:
             sentences.append(f"The parameters meet the given bounds: {', '.join(given)}.")
         sentences += [
             noise_sentence(self.noise, when="step, logged or future"),

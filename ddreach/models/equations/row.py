@@ -19,7 +19,7 @@ from ...identification import (
     smallest_radii,
 )
 from ...sets import IntervalMatrix, Zonotope
-from ...tolerances import HUGE, INCONSISTENT, NOISE_RANK, rounding
+from ...tolerances import HUGE, INCONSISTENT, INTERIOR, NOISE_RANK
 from ...trajectories import Trajectories
 from .logged import LoggedTerms
 from .statement import Bounds, Statement
@@ -95,13 +95,11 @@ class LoggedRow:
         """Let bounds settle what the log leaves open.
 
         |θ − middle| ≤ reach says as much as a transition in which only that parameter's feature is
-        not 0, but radius / reach. A smaller one says less, and spares the precision of the log.
+        not 0, but radius / reach. The reach is widened, so that its rounding stays below the noise.
         """
         closed = np.flatnonzero(np.maximum(-lower, upper) < HUGE)
         middle, reach = midpoint_radius(lower[closed], upper[closed])
-        scale = radius / np.maximum(reach, 1 / HUGE) * (1 - rounding(0))
-        sizes = np.abs(self.features[closed]).max(axis=1)
-        scale = np.where(sizes > 0, np.minimum(scale, sizes), scale)
+        scale = radius / (reach + INTERIOR * (reach + np.abs(middle)) + HUGE**-0.5)
         features = np.hstack([self.features, np.eye(len(lower))[:, closed] * scale])
         try:
             return self._regression(features, np.append(self.targets, scale * middle)[None])

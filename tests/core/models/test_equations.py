@@ -197,6 +197,13 @@ def test_bounds_settle_what_the_log_leaves_open():
             assert found["d"] == pytest.approx((-0.3 * torque, 0.1 * torque), abs=2 * NOISE)
 
 
+def test_bounds_serve_a_term_that_the_log_never_switched_on():
+    equations = PENDULUM | {"rate": PENDULUM["rate"] + " + d*sqrt(max(angle - 2, 0))"}
+    model = dd.fit_equations(log(), STATED, equations, dict.fromkeys("abc") | {"d": (1, 2.00001)})
+    assert model.parameters["d"] == (1, 2.00001)
+    assert "d in [1, 2.00001]" in model.assumptions[1]
+
+
 def test_a_shared_parameter_gets_the_narrower_range():
     equations = {"angle": "angle + h*rate", "rate": "a*rate - 8*h*sin(angle) + c*torque"}
     model = dd.fit_equations(log(), STATED, equations, [*"hac"])
