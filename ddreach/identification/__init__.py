@@ -33,6 +33,7 @@ from .least_squares.regression import (
 from .parts import MODEL_SET_PARTS
 from .polytopes.vertex_enumeration import outer_vertices
 from .sensor import measurement
+from .sensor.denoising import denoised
 from .sensor.narrowing import least_noise
 from .sensor.windows import sure_runs
 from .step.model_set import MatrixZonotopeSet, ModelSet

@@ -24,6 +24,7 @@ from ..identification import (
     SetMembership,
     as_noise,
     as_prior,
+    denoised,
     estimated_box,
     influential_among,
     influential_sentence,
@@ -367,7 +368,7 @@ class FittedLinearModel(FittedModel, LinearModel):
             return consistent, self._data
         features = linear_features(self._data, self._offset)[0]
         start: Array = consistent.model(np.array([depth.x for depth in consistent.depths]))
-        data = measurement.denoised(self._data, features, start, self.noise, self._errors)
+        data = denoised(self._data, features, start, self.noise, self._errors)
         try:
             return None if data is None else (self._consistent(data, self.noise), data)
         except DDReachError:

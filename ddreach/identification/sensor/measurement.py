@@ -8,9 +8,8 @@ import numpy as np
 
 from ...arrays import Array, Indices
 from ...errors import DDReachError, InconsistentDataError
-from ...lp import LinearProgram
 from ...sets import IntervalMatrix, Zonotope, box, faces, reduction
-from ...tolerances import INTERIOR, LOGGED, rounding
+from ...tolerances import INTERIOR, rounding
 from ...trajectories import Trajectories, assembled
 from ..consistency.consistent import ConsistentModels
 from ..least_squares.allowance import STEP_FACTOR
@@ -23,16 +22,11 @@ from .narrowing import narrow
 _WORTH_A_REFIT = 0.02
 _MAX_REFITS = 5
 
-# Tuning: beyond this many equations, the search for the errors of the log takes too long.
-_MAX_EQUATIONS = 3000
-_DENOISING_ROUNDS = 8
-_MAX_MULTIPLE = 1e3
-
 
 def recentered(data: Trajectories, bias: Array) -> Trajectories:
     if not bias.any():
         return data
-    return _with_states(data, data.x - bias, data.x_next - bias)
+    return with_states(data, data.x - bias, data.x_next - bias)
 
 
 def residual_bound(
@@ -118,58 +112,7 @@ def _narrower_bound(models: ModelSet, noise: Zonotope, errors: Array) -> Zonotop
     return Zonotope(noise.center, np.hstack(columns))
 
 
-def denoised(
-    data: Trajectories, features: Array, theta: Array, noise: Zonotope, errors: Array
-) -> Trajectories | None:
-    """Search for true states within the error bound of the log that some linear model explains.
-
-    The equations are bilinear in the model and the errors, so each round solves the linear
-    program for their linearisation. A state that ends one transition and starts the next has one
-    error. Returns the last attempt, which the caller must test; None if there is none.
-    """
-    from scipy import sparse
-
-    count, n = data.x.shape
-    if count * n > _MAX_EQUATIONS:
-        return None
-    runs = data.run_lengths
-    before = np.arange(count) + np.repeat(np.arange(len(runs)), runs)
-    samples, q = count + len(runs), errors.shape[1]
-    scale = np.abs(np.hstack([noise.generators, errors, theta[:, :n] @ errors])).sum(axis=1)
-    scale = np.maximum(scale, LOGGED * np.abs(data.x_next).max(axis=0))[:, None]
-    whiten = np.linalg.pinv(np.linalg.qr(features.T, mode="r")).T * np.sqrt(count)
-    pick = sparse.identity(samples, format="csr")
-    factors = np.zeros((samples, q))
-    for _ in range(_DENOISING_ROUNDS):
-        true = features.copy()
-        true[:n] -= errors @ factors[before].T
-        right = (((data.x_next - noise.center).T - theta @ features) / scale).T.ravel()
-        equations = sparse.hstack([
-            sparse.kron((whiten @ true).T, sparse.identity(n)),
-            sparse.kron(pick[before + 1], errors / scale)
-            - sparse.kron(pick[before], theta[:, :n] @ errors / scale),
-            sparse.kron(sparse.identity(count), noise.generators / scale),
-            sparse.csr_matrix(right[:, None]),
-        ]).tocsr()  # fmt: skip
-        # The largest multiple of the residuals that factors within ±1 explain. Minimising the
-        # largest factor is the same, but takes two more rows for each.
-        upper = np.ones(equations.shape[1])
-        upper[: theta.size] = np.inf
-        program = LinearProgram(np.append(-upper[:-1], -_MAX_MULTIPLE), upper)
-        program.add_rows(equations, 0.0, 0.0)
-        if (solution := program.minimize_last()) is None or not solution.x[-1] < 0:
-            return None
-        found = solution.x / -solution.x[-1]
-        change = found[: theta.size].reshape(-1, n).T
-        theta = theta + scale * change @ whiten
-        factors = found[theta.size :][: samples * q].reshape(samples, q)
-        if np.abs(change).max() < LOGGED:
-            break
-    error = np.clip(factors, -1, 1) @ errors.T
-    return _with_states(data, data.x - error[before], data.x_next - error[before + 1])
-
-
-def _with_states(data: Trajectories, x: Array, x_next: Array) -> Trajectories:
+def with_states(data: Trajectories, x: Array, x_next: Array) -> Trajectories:
     return assembled(
         x,
         data.u,

@@ -7,7 +7,7 @@ import pytest
 
 import ddreach as dd
 from ddreach.identification.least_squares import allowance, regression
-from ddreach.identification.sensor import measurement, narrowing
+from ddreach.identification.sensor import denoising, measurement, narrowing
 from ddreach.tolerances import LOGGED
 from support.rational import ends, fractions, logged, solved
 from support.systems import METHODS, box
@@ -218,5 +218,5 @@ def test_a_prior_bounds_the_errors_of_a_sensor_that_drowns_the_data():
 
 def test_the_search_for_true_states_stays_within_the_bound_of_the_sensor():
     data = dd.Trajectories([1, 2, 1, 3, 1])
-    found = measurement.denoised(data, data.x.T, np.ones((1, 1)), box(0, 0), np.array([[0.125]]))
+    found = denoising.denoised(data, data.x.T, np.ones((1, 1)), box(0, 0), np.array([[0.125]]))
     assert np.abs(found.x - data.x).max() <= 0.125

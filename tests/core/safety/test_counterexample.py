@@ -173,3 +173,16 @@ def test_flat_and_many_sided_regions_are_hit(region):
     assert region.contains(
         dd.check(dd.reach(model, [0, 0], None, 4), region).counterexample.states[-1]
     )
+
+
+def test_a_long_log_of_several_noisy_sensors_gets_a_counterexample():
+    rng, A = np.random.default_rng(0), np.array([[0.8, 0.1, 0], [0, 0.7, 0.2], [-0.1, 0, 0.5]])
+    u, x = rng.uniform(-1, 1, (1100, 3)), [np.zeros(3)]
+    for push in u:
+        x.append(A @ x[-1] + push + rng.uniform(-0.001, 0.001, 3))
+    data = dd.Trajectories(x + rng.uniform(-0.01, 0.01, (1101, 3)), u)
+    noise, sensor = box([0, 0, 0], 0.0012), box([0, 0, 0], 0.012)
+    model = dd.fit_linear(data, noise, "matrix-zonotope", measurement_noise=sensor)
+    sets = dd.reach(model, [0, 0, 0], box([0, 0, 0], 1), 2)
+    run = dd.check(sets, dd.Polyhedron([-1, 0, 0], -1.89)).counterexample
+    np.testing.assert_allclose(run.A, A, atol=0.005)
