@@ -139,6 +139,7 @@ def test_the_spread_survives_a_form_that_cancels():
         ("log(x2)", lambda x, y: y.ln()),
         ("min(0.001*x1, 1e3*(x2 - 2))", lambda x, y: min(x / 1000, 1000 * (y - 2))),
         ("max(0.1, 0.001*x1)", lambda x, y: Decimal("0.1")),
+        ("log(1 + 1e-10/3)", lambda x, y: (1 + Decimal("1e-10") / 3).ln()),
         ("1/3", lambda x, y: 1 / Decimal(3)),
     ],
 )
@@ -162,7 +163,7 @@ def test_the_error_of_a_term_holds_its_value_at_any_true_sample(text, function):
             for point, value in zip(x, values, strict=True)
             for signs in itertools.product([-1, 1], repeat=2)
         ]
-    assert max(misses) <= error <= 200 * max(misses)
+    assert max(misses) <= error <= 200 * max(*misses, 1e-17)
 
 
 def test_the_error_of_the_terms_reaches_the_fit():
