@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -52,7 +53,8 @@ def response(
     """
     law, lower, upper = controller.law, controller.lower, controller.upper
     m, (p, n) = law.input_dim, output.shape
-    forms = _Arithmetic(center, generators, m + len(law.integrating))
+    bends = m + len(law.integrating)
+    forms = _AtPoint(center) if generators is None else _Arithmetic(center, generators, bends)
     x, states, waiting, error, r, v = forms.variables(
         [n, law.state_dim, sum(controller.delay), p, p, m]
     )
@@ -85,8 +87,8 @@ def response(
     queue = _stacked(waiting, inputs)
     applied, later = queue_order(controller.delay)
     result = _stacked(queue.rows(applied), r, following, queue.rows(later))
-    slope, bends = np.split(result.slope, [len(center)], axis=1)
-    parts = result.center, slope, bends[:, bends.any(axis=0)], result.errors
+    slope, bent = result.slope[:, : len(center)], result.slope[:, len(center) :]
+    parts = result.center, slope, bent[:, bent.any(axis=0)], result.errors
     return Response(*map(frozen, parts))
 
 
@@ -102,22 +104,52 @@ def queue_order(delays: tuple[int, ...]) -> tuple[list[int], list[int]]:
 
 
 def _stacked(*forms: _Form) -> _Form:
-    return _Form(*(np.concatenate(parts) for parts in zip(*forms, strict=True)))
+    return _Form(*map(np.concatenate, zip(*forms, strict=True)))
+
+
+def _split(form: _Form, sizes: list[int]) -> list[_Form]:
+    return [form.rows(slice(*ends)) for ends in pairwise(accumulate(sizes, initial=0))]
+
+
+class _AtPoint:
+    """The operations of ``_Arithmetic`` on values and their derivatives, with no bounds."""
+
+    def __init__(self, point: Array) -> None:
+        self._point = point
+
+    def variables(self, sizes: list[int]) -> list[_Form]:
+        size = len(self._point)
+        return _split(_Form(self._point, np.eye(size), np.zeros(size)), sizes)
+
+    def affine(self, matrix: Array, form: _Form, plus: _Form | None = None) -> _Form:
+        center, slope = matrix.dot(form.center), matrix.dot(form.slope)
+        if plus is None:
+            return _Form(center, slope, np.zeros(len(center)))
+        return _Form(center + plus.center, slope + plus.slope, plus.errors)
+
+    def clipped(self, form: _Form, lower: Array, upper: Array) -> _Form:
+        center = np.minimum(np.maximum(form.center, lower), upper)
+        return _Form(center, form.slope * (center == form.center)[:, None], form.errors)
+
+    def gated(self, increment: _Form, command: _Form, lower: Array, upper: Array) -> _Form:
+        center, slope, errors = increment
+        stops = np.where(
+            center > 0, command.center > upper, (center < 0) & (command.center < lower)
+        )
+        return _Form(np.where(stops, 0.0, center), slope * ~stops[:, None], errors)
 
 
 class _Arithmetic:
     """Operations on forms over one set, each with a bound on its own rounding."""
 
-    def __init__(self, center: Array, generators: Array | None, bends: int) -> None:
+    def __init__(self, center: Array, generators: Array, bends: int) -> None:
         self._center, self._generators, self._free = center, generators, len(center)
-        radii = 0 * center if generators is None else np.abs(generators).sum(axis=1)
-        self._radii = np.append(radii, np.ones(bends))
+        self._radii = np.append(np.abs(generators).sum(axis=1), np.ones(bends))
 
     def variables(self, sizes: list[int]) -> list[_Form]:
         size = len(self._center)
         whole = _Form(self._center, np.eye(size, len(self._radii)), np.zeros(size))
-        ends = np.cumsum(sizes).tolist()
-        return [whole.rows(slice(end - count, end)) for count, end in zip(sizes, ends, strict=True)]
+        return _split(whole, sizes)
 
     def affine(self, matrix: Array, form: _Form, plus: _Form | None = None) -> _Form:
         """Return ``matrix @ form + plus``."""
@@ -181,8 +213,6 @@ class _Arithmetic:
         return np.abs(form.center) + np.abs(form.slope) @ self._radii + form.errors
 
     def _range(self, form: _Form) -> tuple[Array, Array]:
-        if self._generators is None:
-            return form.center, form.center
         size, p = self._generators.shape
         reach = np.abs(form.slope[:, :size] @ self._generators).sum(axis=1)
         reach += np.abs(form.slope[:, size:]).sum(axis=1) + form.errors
