@@ -49,6 +49,10 @@ NOISE_RANK = 1e-9
 # The accuracy asked of HiGHS and of the interior-point method, on normalised rows.
 SOLVER = 1e-10
 
+# A nonlinear counterexample is run again with errors of this share of each step's terms. It may
+# then drift by the second share of its own range.
+NUDGE, DRIFT = 1024 * EPS, 1e-3
+
 # Two sampling periods that differ by less than this share are the same.
 SAME_PERIOD = 0.05
 

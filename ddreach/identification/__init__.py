@@ -1,6 +1,6 @@
 """From data to the set of consistent rows, and its range over a zonotope."""
 
-from .candidates import Candidates, ConsistentCandidates
+from .candidates import Candidates, ConsistentCandidates, within_noise
 from .consistency.consistent import ConsistentModels
 from .consistency.interior import round_center
 from .consistency.noise_bound import (
@@ -38,3 +38,4 @@ from .sensor.narrowing import least_noise
 from .sensor.windows import sure_runs
 from .step.model_set import MatrixZonotopeSet, ModelSet
 from .step.set_membership import SetMembership
+from .tied import TiedCandidates

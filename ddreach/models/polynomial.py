@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import itertools
 import math
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from ..arrays import Array, as_count, midpoint_radius, positive
 from ..errors import RankError
+from ..history import History
 from ..identification import (
     OFFSET,
     ConsistentModels,
@@ -33,6 +35,7 @@ from ..tolerances import rounding
 from ..trajectories import Trajectories, as_trajectories
 from .base import require_moderate
 from .fitted import FittedModel, log_sentences, naming_samples
+from .polynomial_runs import OwnUnits, PolynomialCandidates, PolynomialSimulation
 
 
 def fit_polynomial(
@@ -159,6 +162,20 @@ class PolynomialModel(FittedModel):
             warnings=[log.influential(shift)] if self.noise.basis == "empirical" else [],
             effort=self._models.effort,
         )
+
+    def candidates(self) -> PolynomialCandidates | None:
+        if not (consistent := self._models.consistent).has_point():
+            return None
+        return PolynomialCandidates(consistent, self.data, self._own_units)
+
+    def simulation(
+        self, parameters: Array, states: Array, history: History | None, plan: Array | None
+    ) -> PolynomialSimulation:
+        return PolynomialSimulation(self._own_units, parameters)
+
+    @cached_property
+    def _own_units(self) -> OwnUnits:
+        return OwnUnits(self._monomials, self._middle, self._scale, self.data)
 
     def enclose(self, joint: Zonotope) -> Enclosure:
         joint = as_zonotope(joint, "joint", self.state_dim + self.input_dim)

@@ -7,24 +7,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Indices
 from ..models import Simulation
 from ..sets import Zonotope, point
 from .reach_sets import ReachSets
 
-# One step of a controller takes as long as this many of a small linear system.
-_CONTROLLER_WORK = 5.5
+# The work of one step: of a run besides its system, of a controller, and of the derivatives.
+_RUN_WORK, _CONTROLLER_WORK, _DERIVATIVE_WORK = 0.5, 14, 1
 
 
 class Run(NamedTuple):
     """The arrays have a row for each step, and ``inputs`` and ``noise`` none for the last."""
 
+    parameters: Array
+    factors: Array
     simulation: Simulation
     signals: Array  # the states, and under a controller all its signals
     inputs: Array
     noise: Array
     known: Array  # the q of a `Response`
     slopes: list[Array]  # of the law, by q
+
+    @property
+    def states(self) -> Array:
+        return self.signals[:, : self.noise.shape[1]]
 
 
 class Simulator:
@@ -59,8 +65,16 @@ class Simulator:
             self._ends.append(self._ends[-1] + self._outside[-1].generators.shape[1])
         return self._ends[steps + 2]
 
-    def run(self, parameters: Array, steps: int, factors: Array) -> Run:
-        """Simulate one of the model's candidates."""
+    def sources(self, steps: int) -> tuple[Indices, Indices]:
+        """Return for each factor its place among those of its step, and its step."""
+        count, ends = self.factors(steps), self._ends[1 : steps + 3]
+        at = np.maximum(np.searchsorted(ends, np.arange(count), side="right") - 1, 0)
+        return np.arange(count) - np.take(ends, at) + ends[0], at
+
+    def run(
+        self, parameters: Array, steps: int, factors: Array, nudges: Array | None = None
+    ) -> Run:
+        """Simulate one of the model's candidates. ``nudges`` are added to the noise."""
         n, m, feedback = self._model.state_dim, self._model.input_dim, self._trace.feedback
         ends = self._ends
         x, memory = np.split(self._first.center + self._first.generators @ factors[: ends[0]], [n])
@@ -71,6 +85,8 @@ class Simulator:
                 for step, source in enumerate(self._outside[: steps + 1])
             ]
         )
+        if nudges is not None:
+            outsides[:-1, -n:] += nudges
         plan = outsides[:steps, :m] if feedback is None else None
         simulation = self._model.simulation(parameters, x, self._trace.history, plan)
         rows, slopes = [], []
@@ -86,10 +102,14 @@ class Simulator:
             if step < steps:
                 x = simulation.advance(x, done[:m]) + outside[-n:]
                 memory = done[m + self._measured :]
-        self.work += simulation.work + (_CONTROLLER_WORK * len(rows) if feedback else 0) + 10
+        self.work += (
+            simulation.work + (_CONTROLLER_WORK if feedback else _RUN_WORK) * len(rows) + 10
+        )
         done, known, noise = np.split(np.array(rows), [len(done), -n], axis=1)
         signals = np.hstack([known[:, :n], done])[:, : self._size]
-        return Run(simulation, signals, done[:-1, :m], noise[:-1], known, slopes)
+        return Run(
+            parameters, factors, simulation, signals, done[:-1, :m], noise[:-1], known, slopes
+        )
 
     def derivatives(
         self, run: Run, weights: Mapping[int, Array] | None = None
@@ -105,9 +125,12 @@ class Simulator:
             slope = run.slopes[step]
             return weights[step] @ np.vstack([np.eye(n, slope.shape[1]), slope])[: self._size]
 
-        by_q = direct(len(run.inputs))
+        # What follows the last weight has no effect, and may not be finite.
+        last = max(weights)
+        run.simulation.linearize(run.states[:last], run.inputs[:last])
+        by_q = direct(last)
         by_outside = [np.hstack([by_q[:, size:], np.zeros((len(by_q), n))])]
-        for step in reversed(range(len(run.inputs))):
+        for step in reversed(range(last)):
             by_next, by_memory, slope = by_q[:, :n], by_q[:, n:size], run.slopes[step]
             by_states, by_inputs = run.simulation.pull_back(step, by_next)
             by_q = by_inputs @ slope[:m]
@@ -117,13 +140,20 @@ class Simulator:
             if step in weights:
                 by_q += direct(step)
             by_outside.append(np.concatenate([by_q[:, size:], by_next], axis=1))
-        self.work += run.simulation.work - before
+        self.work += run.simulation.work - before + _DERIVATIVE_WORK * last + 10
         by_outside.reverse()
         blocks = [by_q[:, :size] @ self._first.generators, sum(by_outside) @ self._constant]
         blocks += [
             by @ each.generators for by, each in zip(by_outside, self._outside, strict=False)
         ]
         return np.hstack(blocks), [by[:, -n:] for by in by_outside[:-1]]
+
+    def by_parameters(self, run: Run, weights: Mapping[int, Array] | None, pull: Array) -> Array:
+        """Return the derivative by the parameters of ``pull`` times what ``derivatives`` is of."""
+        by_states = self.derivatives(run, weights)[1]
+        costates = np.reshape([pull @ by for by in by_states], (-1, self._model.state_dim))
+        last = len(costates)
+        return run.simulation.by_parameters(run.states[:last], run.inputs[:last], costates)
 
     def arrays(self, run: Run, last: int) -> dict[str, Array]:
         """Return the arrays of a counterexample that ends at step ``last``."""

@@ -34,8 +34,9 @@ def check(
 
     Each of the two is one set or a list: a Polyhedron, a Zonotope, a Region (for a union, some
     states or some steps), or a set of another library that has a converter. Touching is not safe.
-    Where the proof fails for a linear model, a counterexample is sought, unless ``search`` is
-    false. For a calibrated model that is a start and a plan whose best prediction is not safe.
+    Where the proof fails for a linear model, a polynomial or equations, a counterexample is sought,
+    unless ``search`` is false. For a calibrated model that is a start and a plan whose best
+    prediction is not safe.
 
     ``require`` is a formula of signal temporal logic, a list, or a dict from names to formulas, as
     in ``always[100s:200s](abs(T - 50) <= 1)``. A bound without a unit counts steps. On a calibrated

@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 from ..arrays import Array, KeepsFrozen
+from ..text import printable
+
+_SHOWN = 12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -14,6 +18,10 @@ class Counterexample(KeepsFrozen):
     ``A``, ``B`` and ``offset`` fit the data and all stated bounds, so the data cannot rule this run
     out. That does not prove that the real machine does it. Rows are steps; ``states`` has one row
     more than ``inputs`` and ``noise``.
+
+    A nonlinear model has ``parameters`` in place of the matrices. For equations they map each name
+    to its value. For a polynomial they map each state to its coefficients by monomial, such as
+    "1", "x" and "x**2*y", in the units of the log. Their digits all count.
 
     For a calibrated model the run is its best prediction: there are no matrices, and no noise.
     If it ``is_scenario``, it is a typical one of the scenarios, most of which violate.
@@ -37,10 +45,25 @@ class Counterexample(KeepsFrozen):
     sensor_noise: Array | None = None
     memory: Array | None = None
     is_scenario: bool = False
+    parameters: dict[str, Any] | None = None
 
     @property
     def step(self) -> int:
         return len(self.states) - 1
 
     def __repr__(self) -> str:
-        return f"<Counterexample: violates {self.name!r} at step {self.step}>"
+        return f"<Counterexample: violates {self.name!r} at step {self.step}{system_text(self)}>"
+
+
+def system_text(run: Counterexample) -> str:
+    """Return a clause on its parameters, rounded, if it has any."""
+    values: dict[str, float] = {}
+    for name, value in (run.parameters or {}).items():
+        if isinstance(value, dict):
+            values |= {f"{name}[{monomial}]": each for monomial, each in value.items()}
+        else:
+            values[name] = value
+    if len(values) > _SHOWN:
+        return f", with the {len(values):,} numbers in `parameters`"
+    pairs = [f"{printable(name)} = {value + 0.0:.6g}" for name, value in values.items()]
+    return f", with {', '.join(pairs)}" if pairs else ""

@@ -12,7 +12,7 @@ from ..sets import Basis, Region
 from ..text import Printed, aligned, bulleted, indented, listed, printable, rounded, wrapped
 from ..times import step_text
 from .certificate import Certificate
-from .counterexample import Counterexample
+from .counterexample import Counterexample, system_text
 from .finding import Finding, Verdict
 from .wording import ALL_TIME, described, is_endless
 
@@ -36,7 +36,8 @@ class Report(Printed, KeepsFrozen):
     inconclusive. ``margins`` has one entry for each step: a lower bound on the distance to danger,
     0 where the step is not proved, and inf where nothing applies. For a formula it bounds the
     robustness, at the step that decides. Unless the verdict is safe,
-    ``width_shares`` splits the width at ``step`` by cause, and ``advice`` says what would help.
+    ``width_shares`` splits the width at ``step`` by cause, and ``advice`` says what would help
+    where no counterexample was found.
     ``warnings`` say why the verdict may not be one to act on. Steps count as the indices of the
     sets do; for a slice, ``original_steps`` has the number of each before slicing.
     ``step_seconds`` is the time of a step, if that is known.
@@ -147,11 +148,12 @@ class Report(Printed, KeepsFrozen):
                 f"{listed(run.states[-1])} at step {self._named(run.step)}{signals}, which "
                 f"violates {run.name!r}."
             )
+        system = f"{system_text(run)}," if run.parameters else ""
         return (
-            f"{first} A model that meets the assumptions goes from {listed(run.states[0])} to "
-            f"{listed(run.states[-1])} at step {self._named(run.step)}{signals}, which violates "
-            f"{run.name!r}. The data cannot rule this run out. That does not prove that the real "
-            "machine does it."
+            f"{first} A model that meets the assumptions{system} goes from "
+            f"{listed(run.states[0])} to {listed(run.states[-1])} at step {self._named(run.step)}"
+            f"{signals}, which violates {run.name!r}. The data cannot rule this run out. That does "
+            "not prove that the real machine does it."
         )
 
     def _by_scenarios(self) -> str:

@@ -55,7 +55,7 @@ def test_the_starter_file_runs(capsys):
 @pytest.mark.parametrize(
     ("model", "status"),
     [
-        ('kind = "polynomial"\ndegree = 2', 4),
+        ('kind = "polynomial"\ndegree = 2', 3),
         ('kind = "lipschitz"\nlipschitz = [1.2, 0.8]', 4),
         ('kind = "lipschitz"\nlocal = true', 4),
         ('method = "matrix-zonotope"\nmeasurement_noise = { lower = [0, 0], upper = [0, 0] }', 3),

@@ -26,10 +26,10 @@ class BestPrediction(Simulation):
     def __init__(
         self, model: CalibratedModel, states: Array, history: History | None, plan: Array | None
     ) -> None:
-        self._model, self._history, self._applied = model, history, [states]
+        self._model, self._history, self._step = model, history, 0
         self._middle = np.split(model.units.middle, [model.state_dim])
         self._radius = np.split(model.units.radius, [model.state_dim])
-        self._planned = None
+        self._planned, self._slopes, self._pulled = None, np.zeros(0), np.zeros(1)
         if plan is not None:
             self._planned = model.predict(history, states[None], plan[None])[0]
         else:
@@ -38,8 +38,8 @@ class BestPrediction(Simulation):
             self._predictions = tube.predictor.stepwise(self._window, model.steps)
 
     def advance(self, states: Array, inputs: Array) -> Array:
-        self._applied.append(inputs)
-        step, model = len(self._applied) - 1, self._model
+        self._step += 1
+        step, model = self._step, self._model
         self.work += _STEP
         if self._planned is not None:
             return self._planned[step]
@@ -50,18 +50,19 @@ class BestPrediction(Simulation):
     def pull_back(self, step: int, by_next: Array) -> tuple[Array, Array]:
         """The predictor keeps its own past, so only the start and the inputs act on it."""
         n, m = self._model.state_dim, self._model.input_dim
-        if step == len(self._applied) - 2:
-            self._slopes, self._pulled = self._differences(), np.zeros(1)
         self._pulled = self._pulled + by_next @ self._slopes[step]
         by_states = self._pulled[:, :n] * (step == 0)
         return by_states, self._pulled[:, n + step * m : n + (step + 1) * m]
 
-    def _differences(self) -> Array:
-        """Return the derivatives of the outputs after each step, by the start and all inputs."""
-        n, steps = self._model.state_dim, len(self._applied) - 1
+    def linearize(self, states: Array, inputs: Array) -> None:
+        """Find the derivatives of the outputs after each step, by the start and all inputs."""
+        n, steps = self._model.state_dim, len(inputs)
+        if not steps:
+            return
         nudges = _NUDGE * np.concatenate([self._radius[0], np.tile(self._radius[1], steps)])
-        tried = np.concatenate(self._applied) + np.vstack([0 * nudges, np.diag(nudges)])
+        tried = np.append(states[0], inputs) + np.vstack([0 * nudges, np.diag(nudges)])
         plans = tried[:, n:].reshape(len(tried), steps, self._model.input_dim)
         runs = self._model.predict(self._history, tried[:, :n], plans)[:, 1:]
         self.work += _STACKED_STEP * len(tried) * steps
-        return (runs[1:] - runs[0]).transpose(1, 2, 0) / nudges
+        self._slopes = (runs[1:] - runs[0]).transpose(1, 2, 0) / nudges
+        self._pulled = np.zeros(1)

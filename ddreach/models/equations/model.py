@@ -11,7 +11,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...expressions import Schedule
-from ...identification import as_noise, noise_sentence
+from ...history import History
+from ...identification import Candidates, as_noise, noise_sentence
 from ...sets import Zonotope
 from ...text import bulleted
 from ...trajectories import Trajectories, as_trajectories
@@ -21,6 +22,7 @@ from .consistent import consistent_rows, influential, shared_parameters, spelt
 from .logged import logged_terms
 from .ranges import Ranges
 from .row import LoggedRow
+from .runs import EquationSimulation, Family
 from .statement import FREE, Statement
 
 Equations = Mapping[str, str] | Sequence[str]
@@ -130,6 +132,18 @@ class EquationModel(TermModel):
 
     def coefficients(self, centers: Array, generators: Array) -> Coefficients:
         return self._ranges.over(centers, generators)
+
+    def candidates(self) -> Candidates | None:
+        return self._family.candidates(self.noise)
+
+    def simulation(
+        self, parameters: Array, states: Array, history: History | None, plan: Array | None
+    ) -> EquationSimulation:
+        return EquationSimulation(self._family, parameters)
+
+    @cached_property
+    def _family(self) -> Family:
+        return Family(self.terms, self.rows, self._parameters, self.data)
 
     def __repr__(self) -> str:
         if not self._parameters:

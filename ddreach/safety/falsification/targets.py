@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array, positive
-from ...sets import Piece, Polyhedron, Zonotope, faces, separation
+from ...sets import Gauge, Piece, Polyhedron, Zonotope, faces, separation
 from ...tolerances import INTERIOR, LOGGED
 from ..specification import Target
 
@@ -37,7 +37,7 @@ def deepest_point(target: Target, center: Array, generators: Array) -> Approach:
         A, b = piece.A @ select, piece.b
         scale = positive(np.abs(A @ reached.generators).sum(axis=1))
         found = separation.approach(center, generators, A, b, scale=scale)
-        cost = (100 + p) * (1 + len(b) // _ROWS) if len(b) > 1 else 0
+        cost = program_cost(len(b), p)
         if found is None or not len(b):
             return Approach(np.zeros(p), np.inf if len(b) else -np.inf, np.zeros(reached.dim), cost)
         miss = (A @ (center + generators @ found.factors) - b) / scale
@@ -52,6 +52,20 @@ def deepest_point(target: Target, center: Array, generators: Array) -> Approach:
         return Approach(np.zeros(p), np.inf, np.zeros(reached.dim), 100 + p)
     miss = np.abs(offset + both @ found.factors) / scale
     return Approach(found.factors[:p], float(miss.max()), -found.multipliers @ A @ select, 100 + p)
+
+
+def program_cost(rows: int, factors: int) -> int:
+    """Return the simulated steps that take as long as finding a deepest point."""
+    return (100 + factors) * (1 + rows // _ROWS) if rows > 1 else 0
+
+
+def as_rows(piece: Piece) -> tuple[Array, Array]:
+    """Return A and b of the piece. Of one with too many facets, those of planes that touch it."""
+    if isinstance(aim := _interior(piece), Polyhedron):
+        return aim.A, aim.b
+    normals = Gauge(aim.generators, np.zeros(aim.dim)).directions(_FEW_FACETS // 2)
+    A = np.vstack([normals, -normals])
+    return A, 1 + A @ aim.center
 
 
 @lru_cache(maxsize=64)
