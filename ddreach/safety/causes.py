@@ -122,6 +122,14 @@ def advice(sets: ReachSets, step: int, shares: dict[str, Array] | None) -> tuple
     return tuple(sentences)
 
 
+def against_a_run(sets: ReachSets) -> str:
+    """Say what would help against a counterexample, which narrower sets would still hold."""
+    model, change = sets.trace.model, "To rule this run out, change the question or the machine"
+    if model is None or model.noise is None or model.data_region is None:
+        return f"{change}."
+    return f"{change}, state a tighter noise bound if it is true, or record more data near the run."
+
+
 def _outgrown(sets: ReachSets, model: Dynamics) -> bool:
     """Tell whether the sets start within the data, and become wider than their whole range."""
     if model.data_region is None or sets.leaves_data_at == 0:

@@ -73,6 +73,10 @@ def check(
     pieces = [piece for each in regions for piece in each.region]
     is_safe = first is None and sets.trace.refutation is None
     advice = [each for standing in standings for each in standing.advice()]
+    if first and all(each.is_violated for each in standings if each.unproved):
+        advice.append(causes.against_a_run(sets))
+    elif first is not None:
+        advice += causes.advice(sets, first, shares)
     return Report(
         verdict="safe" if is_safe else "counterexample" if run else "inconclusive",
         basis=weakest(sets.basis, *(piece.basis for piece in pieces)),
@@ -83,7 +87,7 @@ def check(
         margins=frozen(margins[:-1]),
         unproved=tuple(dict.fromkeys(each.name for each in standings if first in each.unproved)),
         width_shares=shares,
-        advice=() if first is None else (*advice, *causes.advice(sets, first, shares)),
+        advice=() if first is None else tuple(advice),
         unsafe=_stated(regions, Avoid),
         safe=_stated(regions, Stay),
         state_names=sets.state_names,

@@ -36,8 +36,7 @@ class Report(Printed, KeepsFrozen):
     inconclusive. ``margins`` has one entry for each step: a lower bound on the distance to danger,
     0 where the step is not proved, and inf where nothing applies. For a formula it bounds the
     robustness, at the step that decides. Unless the verdict is safe,
-    ``width_shares`` splits the width at ``step`` by cause, and ``advice`` says what would help
-    where no counterexample was found.
+    ``width_shares`` splits the width at ``step`` by cause, and ``advice`` says what would help.
     ``warnings`` say why the verdict may not be one to act on. Steps count as the indices of the
     sets do; for a slice, ``original_steps`` has the number of each before slicing.
     ``step_seconds`` is the time of a step, if that is known.

@@ -59,8 +59,9 @@ def test_a_counterexample_is_in_the_summary_and_the_json(tmp_path, capsys):
     path = write_problem(tmp_path, (LIMIT, "T1 >= 3"))
     result = run(capsys, "verify", path, "--plot", tmp_path / "run.svg")
     assert result.status == 3
-    for phrase in ("cannot rule this run out", "initial set inputs noise model", "What would help"):
+    for phrase in ("cannot rule this run out", "initial set inputs noise model"):
         assert phrase in result.words
+    assert "What would help: - To rule this run out" in result.words
     assert "counterexample" in (tmp_path / "run.svg").read_text(encoding="utf-8")
     found = run(capsys, "verify", path, "--json").json["counterexample"]
     A, B, x, u, w = (np.array(found[key]) for key in ("A", "B", "states", "inputs", "noise"))

@@ -179,7 +179,7 @@ def test_a_union_of_grid_cells_is_safe_exactly_if_no_missing_cell_is_met(seed):
 
 def test_the_width_is_divided_by_cause():
     model = dd.known_linear([[0.5]], [[2]], box(0, 1))
-    report = dd.check(dd.reach(model, box(0, 8), box(10, 1), 2), bounds([35], [INF]))
+    report = dd.check(dd.reach(model, box(0, 8), box(10, 1), 2), bounds([35], [INF]), search=False)
     shares = {cause: share[0] for cause, share in report.width_shares.items()}
     expected = {
         "initial set": 2 / 6.5,
@@ -195,7 +195,7 @@ def test_the_width_is_divided_by_cause():
 def test_an_uncertain_model_is_named_with_what_would_help():
     system = random_system(np.random.default_rng(0), thin=1e-3)
     sets = system.reach("matrix-zonotope", 1)
-    report = dd.check(sets, dd.Region(box(sets[1].center, 0.1), steps=(1, 1)))
+    report = dd.check(sets, dd.Region(box(sets[1].center, 0.1), steps=(1, 1)), search=False)
     text = " ".join(repr(pickle.loads(pickle.dumps(report))).split())
     assert report.width_shares["model"].min() > 0.8
     for phrase in (

@@ -198,4 +198,4 @@ def test_sets_that_overflow_still_give_a_counterexample():
     report = dd.check(raised.value.sets, above(1000))
     assert_replays(report.counterexample, model, start)
     assert "assumptions, with x1[1] = " in " ".join(repr(report).split())
-    assert not report.advice
+    assert "width" not in " ".join(report.advice)
