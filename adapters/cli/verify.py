@@ -9,12 +9,14 @@ from dataclasses import replace
 from os.path import realpath
 from pathlib import Path
 from typing import Any
+from warnings import catch_warnings
 
 import ddreach as dd
 from ddreach.expressions import as_indices
 from ddreach.sets import MovingRegion
 from ddreach.text import printable
 
+from ..converters.budget import OuterApproximationWarning
 from ..files import export_sets
 from ..output import require_writable, write_files
 from ..problem import Problem, load_problem
@@ -103,12 +105,7 @@ def run(args: argparse.Namespace) -> int:
         {args.plot: render(problem, sets, report, validation, dims, args.plot)} if args.plot else {}
     )
     if args.export:
-        export_sets(
-            sets,
-            args.export,
-            [i for i in dims or () if i < sets.dim] or None,
-            protect=problem.files,
-        )
+        warnings += _export(sets, args.export, dims, problem)
     write_files(picture, problem.files)
     results = Results(
         problem, sets, report, validation, warnings, [*picture, *filter(None, [args.export])]
@@ -131,6 +128,16 @@ def chosen_dims(words: list[str] | None, names: Sequence[str]) -> list[int] | No
         return as_indices(keys, names, "dims")
     except dd.DDReachError as error:
         raise dd.DDReachError(f"--dims: {error}") from None
+
+
+def _export(
+    sets: dd.ReachSets, folder: Path, dims: list[int] | None, problem: Problem
+) -> list[str]:
+    """Return its warnings, which belong with the others."""
+    with catch_warnings(record=True, action="always", category=OuterApproximationWarning) as caught:
+        states = [i for i in dims or () if i < sets.dim] or None
+        export_sets(sets, folder, states, protect=problem.files)
+    return [str(each.message) for each in caught]
 
 
 def _check_until_overflow(sets: dd.ReachSets, problem: Problem) -> dd.Report:

@@ -29,7 +29,8 @@ _LARGEST = 1e300
 def as_convertible(value: object) -> Zonotope:
     if not isinstance(value, Zonotope):
         raise DDReachError(
-            f"`Z` must be one Zonotope, such as `sets[-1]`, not a {type(value).__name__}."
+            f"`Z` must be one Zonotope, such as `sets[-1]` or each of `sets.pieces[-1]`, "
+            f"not a {type(value).__name__}."
         )
     with np.errstate(over="ignore"):
         if not magnitudes(value).max() < _LARGEST:

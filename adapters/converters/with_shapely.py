@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ddreach import DDReachError, Polyhedron, Region, Zonotope
+from ddreach import DDReachError, Polyhedron, ReachSets, Region, Zonotope
 from ddreach.arrays import Array, as_dims
 from ddreach.reachability import as_reach_sets
-from ddreach.sets import Basis
+from ddreach.sets import Basis, Pieces
 from ddreach.trajectories import as_names
 
-from . import convex_pieces
+from . import convex_pieces, outlines
 from .convex_pieces import Ring
 from .marks import basis_of, marked
 from .outer import magnitudes
@@ -24,6 +24,9 @@ from .shadow import known_generators, shadow
 
 # GEOS multiplies coordinates, and its answers mean nothing once the products overflow.
 _LARGEST = 1e150
+
+# The pieces of all steps share this many corners, whose union takes a few seconds.
+CORNERS = 500_000
 
 _MIRRORS = [np.diag([x, y])[::way] for x in (1, -1) for y in (1, -1) for way in (1, -1)]
 
@@ -65,6 +68,9 @@ def to_shapely(
     steps, not the motion between them. ``dims`` holds numbers or names: those of the reach sets,
     or ``state_names``.
 
+    Reach sets that have pieces give the union of those, and so does ``sets.pieces[k]``. Beyond
+    500,000 corners in all, neighbouring pieces are merged into polygons that contain them.
+
     The projection of a polyhedron is rounded inwards, and may be empty. An unbounded one is cut
     off far out, with a warning.
 
@@ -86,13 +92,26 @@ def to_shapely(
     members = as_reach_sets(Z)
     names = members.state_names if state_names is None else state_names
     plane = as_plane(as_states(dims, as_names(names, "state_names", "x", members.dim)))
-    shapes = []
-    for member in members:
-        flat = member.project(plane)
-        with np.errstate(over="ignore"):
-            _require_in_range(magnitudes(flat))
-        shapes.append(hull(flat.vertices()))
+    shapes = [step_shape(members, k, plane, CORNERS // len(members)) for k in range(len(members))]
     return marked(shapes[0] if len(shapes) == 1 else shapely.union_all(shapes), members.basis)
+
+
+def step_shape(sets: ReachSets, step: int, plane: tuple[int, ...], corners: int) -> Any:
+    """Return the union of a step's pieces, within that many corners, or else its whole set."""
+    if sets.trace.pieces:
+        return union(sets.trace.pieces[step].rows(plane), corners)
+    flat = sets[step].project(plane)
+    with np.errstate(over="ignore"):
+        _require_in_range(magnitudes(flat))
+    return hull(flat.vertices())
+
+
+def union(flat: Pieces, corners: int) -> Any:
+    import shapely
+
+    _require_in_range([flat.centers, flat.radii])
+    hulls = shapely.convex_hull(shapely.linestrings(outlines.outlines(flat, corners)))
+    return hulls[0] if len(hulls) == 1 else shapely.union_all(hulls)
 
 
 def hull(points: Array) -> Any:

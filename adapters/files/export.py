@@ -6,15 +6,21 @@ import functools
 import itertools
 import os
 import re
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ddreach import DDReachError, Polyhedron, ReachSets, Zonotope
+from ddreach.arrays import as_count
 from ddreach.limits import require_memory
 from ddreach.reachability import as_reach_sets, step_numbers
+from ddreach.sets import Pieces
+from ddreach.text import plural
 
-from ..converters.budget import DEFAULT_BUDGET
+from ..converters.budget import DEFAULT_BUDGET, OuterApproximationWarning
 from ..converters.outer import as_convertible
 from ..converters.shadow import known_generators
 from ..converters.with_shapely import as_plane, as_states, names_of
@@ -26,7 +32,7 @@ from .text import PathLike, as_path
 Writers = dict[str, Callable[[], str]]
 
 _PLANE = r"-[0-9]+(-[0-9]+)?\.geojson"
-_OF_REACH_SETS = rf"step-[0-9]+\.(ine|ext)|states{_PLANE}"
+_OF_REACH_SETS = rf"(step|piece)-[0-9]+\.(ine|ext)|states{_PLANE}"
 
 # No number after a hyphen, or the files of one name could pass for those of another.
 _NAME = re.compile(
@@ -40,6 +46,9 @@ _FEWEST_ROWS = 50
 # A number in sets.json and its share of the outlines, as text and as bytes, counted in floats.
 _TEXT_COST = 16
 
+# The same for a number of a piece, and how many of those are written unasked: some 530 MB.
+_PACKED_COST, _PACKED_NUMBERS = 5, 50_000_000
+
 
 def export_sets(
     sets: Zonotope | Iterable[Zonotope] | Polyhedron,
@@ -51,12 +60,17 @@ def export_sets(
     assumptions: Iterable[str] = (),
     warnings: Iterable[str] = (),
     name: str | None = None,
+    max_pieces: int | None = None,
 ) -> list[Path]:
     """Write reach ``sets`` or one polyhedron into ``folder``, and return the paths of the files.
 
     ``sets.json`` holds the sets without loss. Each step also gets a cdd ``.ine`` and ``.ext``
     file, which always contain the set. ``dims`` is a pair of states or a list of pairs, each for
     one GeoJSON file; by default every state appears in one.
+
+    ``sets.json`` holds the pieces too, and the GeoJSON their union. A step with more than
+    ``max_pieces`` is stored as its whole set alone, with a warning; by default that happens beyond
+    530 MB. For a cdd file of each piece of a step, export ``sets.pieces[k]``.
 
     A polyhedron gets the same kinds of file, which never hold more than the set. They start with
     ``name``, or "polyhedron". ``state_names``, ``assumptions`` and ``warnings`` are written with
@@ -86,21 +100,55 @@ def export_sets(
     members = as_reach_sets(sets)
     if state_names is not None or assumed or warned:
         members = ReachSets(members, state_names=state_names, assumptions=assumed, warnings=warned)
-    return replace_export(place, _of_reach_sets(members, dims), _OF_REACH_SETS, inputs)
+    writers = _of_reach_sets(members, dims, _most_pieces(members, max_pieces))
+    writers |= _cdd_files(members, sets if isinstance(sets, Pieces) else None)
+    return replace_export(place, writers, _OF_REACH_SETS, inputs)
 
 
-def _of_reach_sets(sets: ReachSets, dims: Any) -> Writers:
+def _most_pieces(sets: ReachSets, given: int | None) -> int:
+    """Return the most pieces that a step may keep in sets.json, and warn if one has more."""
+    stacks = sorted(sets.trace.pieces, key=len)
+    counts = np.array([len(each) for each in stacks], dtype=int)
+    numbers = np.array([each.centers.size + each.generators.size for each in stacks], dtype=int)
+    if given is None:
+        beyond = counts[numbers.cumsum() > _PACKED_NUMBERS]
+        most = max(int(beyond[0]) - 1 if len(beyond) else int(counts.max(initial=1)), 1)
+    else:
+        most = as_count(given, "max_pieces", 1)
+    require_memory(
+        _PACKED_COST * int(numbers[counts <= most].sum()), "The pieces", "Lower `max_pieces`."
+    )
+    if merged := int(np.count_nonzero(counts > most)):
+        warnings.warn(
+            f"sets.json holds only the whole set for {plural(merged, 'step')} with more than "
+            f"{plural(most, 'piece')}, so a proof by those cannot be repeated from it. All pieces "
+            f"take {numbers.sum() * 32 / 3e6:,.0f} MB: for that, give `export_sets` "
+            f"max_pieces={counts.max()}. Or compute the sets with a lower `max_pieces`.",
+            OuterApproximationWarning,
+            stacklevel=3,
+        )
+    return most
+
+
+def _of_reach_sets(sets: ReachSets, dims: Any, max_pieces: int) -> Writers:
     numbers = sum(as_convertible(member).generators.size + sets.dim for member in sets)
     require_memory(_TEXT_COST * numbers, "The export", "Use fewer steps or a lower `max_order`.")
-    writers: Writers = {sets_json.NAME: functools.partial(sets_json.sets_text, sets)}
+    writers: Writers = {sets_json.NAME: functools.partial(sets_json.sets_text, sets, max_pieces)}
     for plane in _planes(dims, sets.state_names):
         text = functools.partial(geojson_writer.of_reach_sets, sets, plane)
         writers[_plane_name("states", plane)] = text
-    width = max(3, len(str(len(sets) - 1)))
-    budget = max(min(DEFAULT_BUDGET, _ALL_ROWS // len(sets)), _FEWEST_ROWS, 2 * sets.dim)
-    for position, (member, step) in enumerate(zip(sets, step_numbers(sets), strict=True)):
+    return writers
+
+
+def _cdd_files(sets: ReachSets, pieces: Pieces | None) -> Writers:
+    """Write each step, or each of the ``pieces`` in place of the one step that they make up."""
+    members, kind = (sets, "step") if pieces is None else (pieces, "piece")
+    width, writers = max(3, len(str(len(members) - 1))), Writers()
+    budget = max(min(DEFAULT_BUDGET, _ALL_ROWS // len(members)), _FEWEST_ROWS, 2 * sets.dim)
+    for position, member in enumerate(members):
+        step = step_numbers(sets)[position if pieces is None else 0]
         heading = Heading(
-            f"the reach set of step {step}",
+            f"the reach set of step {step}" if pieces is None else f"piece {position} of a set",
             member.basis,
             sets.state_names,
             sets.assumptions,
@@ -109,7 +157,7 @@ def _of_reach_sets(sets: ReachSets, dims: Any) -> Writers:
         )
         for suffix, write in (("ine", cdd_zonotope.ine_text), ("ext", cdd_zonotope.ext_text)):
             text = functools.partial(write, member, budget, heading)
-            writers[f"step-{position:0{width}}.{suffix}"] = text
+            writers[f"{kind}-{position:0{width}}.{suffix}"] = text
     return writers
 
 

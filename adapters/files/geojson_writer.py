@@ -8,25 +8,40 @@ from typing import Any
 import numpy as np
 
 from ddreach import Polyhedron, ReachSets, Zonotope
+from ddreach.sets import weakest
 
+from ..converters import outlines
 from ..converters.inner import Generators
 from ..converters.shadow import shadow
-from ..converters.with_shapely import hull, to_shapely
+from ..converters.with_shapely import CORNERS, hull, step_shape, to_shapely
 from .comments import Heading
 
 
 def of_reach_sets(sets: ReachSets, dims: tuple[int, ...]) -> str:
     """Return one feature for each step. A single state is drawn against the step."""
-    features = []
+    features, corners = [], CORNERS // len(sets)
     for step, member in enumerate(sets):
-        flat = member.project(dims)
-        shape = to_shapely(flat if len(dims) == 2 else Zonotope([step]).cartesian_product(flat))
-        properties = {"step": step, "basis": member.basis}
+        shape = step_shape(sets, step, dims, corners) if len(dims) == 2 else _bar(sets, step, *dims)
+        properties: dict[str, Any] = {"step": step, "basis": member.basis}
+        if sets.trace.pieces:
+            pieces = sets.trace.pieces[step]
+            properties["basis"] = weakest(member.basis, pieces.basis)
+            properties["pieces"] = len(pieces)
+            properties["merged"] = len(dims) == 2 and not outlines.fit(pieces, corners)
         if sets.original_steps:
             properties["original_step"] = sets.original_steps[step]
         features.append(_feature(shape, properties))
     heading = Heading("", sets.basis, sets.state_names, sets.assumptions, sets.warnings)
     return _collection(features, dims, heading)
+
+
+def _bar(sets: ReachSets, step: int, state: int) -> Any:
+    import shapely
+
+    if not sets.trace.pieces:
+        return to_shapely(Zonotope([step]).cartesian_product(sets[step].project(state)))
+    ends = outlines.intervals(sets.trace.pieces[step], state)
+    return shapely.union_all([hull(np.column_stack([[step, step], each])) for each in ends])
 
 
 def of_polyhedron(

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import base64
 import json
+import math
 from dataclasses import fields
 from typing import Any
 
+import numpy as np
+
 from ddreach import DDReachError, Induction, ReachSets, Zonotope
 from ddreach.reachability import Trace
+from ddreach.sets import Basis, Pieces, as_basis, weakest
 
 from . import polyhedron_json
 from .text import PathLike, as_path, is_numbers, naming, read_json
@@ -17,8 +22,11 @@ FORMAT = 1
 _AGAIN = "Export the sets again."
 
 
-def sets_text(sets: ReachSets) -> str:
-    """Python writes the shortest digits that read back as the same float."""
+def sets_text(sets: ReachSets, max_pieces: float = math.inf) -> str:
+    """Python writes the shortest digits that read back as the same float.
+
+    A step with more than ``max_pieces`` gets its whole set as its one piece.
+    """
     head: dict[str, Any] = {
         "writer": "ddreach",
         "format": FORMAT,
@@ -43,6 +51,9 @@ def sets_text(sets: ReachSets) -> str:
     steps = [{"step": step, **_entry(member)} for step, member in enumerate(sets)]
     for step, signals in zip(steps, sets.signals, strict=False):
         step["signals"] = _entry(signals)
+    for step, pieces, whole in zip(steps, sets.trace.pieces, sets.signals or sets, strict=False):
+        kept = Pieces.of([whole]) if len(pieces) > max_pieces else pieces
+        step["pieces"] = _packed(kept, pieces.basis) | {"merged": kept is not pieces}
     return json.dumps(head)[:-1] + ', "sets": [\n' + ",\n".join(map(json.dumps, steps)) + "\n]}\n"
 
 
@@ -56,6 +67,25 @@ def proof_entry(proof: Induction) -> dict[str, Any]:
 def _entry(member: Zonotope) -> dict[str, Any]:
     center, generators = member.center.tolist(), member.generators.tolist()
     return {"basis": member.basis, "center": center, "generators": generators}
+
+
+def _packed(pieces: Pieces, basis: Basis) -> dict[str, Any]:
+    """As decimals, the pieces would take twice the room and ten times as long."""
+    columns = np.concatenate([pieces.centers[:, :, None], pieces.generators], axis=2)
+    text = base64.b64encode(columns.astype("<f8").tobytes()).decode()
+    return {"basis": weakest(basis, pieces.basis), "shape": columns.shape, "base64": text}
+
+
+def _unpacked(entry: Any) -> Pieces:
+    try:
+        columns = np.frombuffer(base64.b64decode(entry["base64"], validate=True), "<f8")
+        count, dim, width = entry["shape"]
+        if min(count, dim, width) < 1 or not np.isfinite(columns).all():
+            raise ValueError
+        columns = columns.astype(float).reshape(count, dim, width)
+        return Pieces(columns[:, :, 0].copy(), columns[:, :, 1:].copy(), as_basis(entry["basis"]))
+    except (KeyError, TypeError, ValueError):
+        raise DDReachError(f"The `pieces` of a step are missing or damaged. {_AGAIN}") from None
 
 
 def load_sets(path: PathLike) -> ReachSets | Any:
@@ -83,6 +113,8 @@ def load_sets(path: PathLike) -> ReachSets | Any:
         for key in ("no_proof", "refutation"):
             if not isinstance(stored.get(key, ""), str):
                 raise DDReachError(f"`{key}` is damaged. {_AGAIN}")
+        has_pieces = any("pieces" in each for each in steps)
+        pieces = tuple(_unpacked(each.get("pieces")) for each in steps if has_pieces)
         sets = ReachSets(
             [_step(entry, step) for step, entry in enumerate(steps)],
             assumptions=_listed(stored, "assumptions", str),
@@ -91,7 +123,7 @@ def load_sets(path: PathLike) -> ReachSets | Any:
             original_steps=_listed(stored, "original_steps", int)
             if "original_steps" in stored
             else None,
-            trace=Trace(refutation=stored.get("refutation")),
+            trace=Trace(refutation=stored.get("refutation"), pieces=pieces),
             signals=[_zonotope(each.get("signals"), "`signals`") for each in steps if controlled],
             signal_names=_listed(stored, "signal_names", str) if controlled else None,
             proof=_proof(stored["proof"]) if "proof" in stored else None,

@@ -14,10 +14,12 @@ from ddreach.reachability import as_reach_sets, step_numbers
 from ddreach.sets import as_regions
 from ddreach.text import printable
 
+from ..converters.with_shapely import union
 from .evidence import TUBE, add_time_axis, draw_history
-from .marks import add_key, add_legend, as_points, draw_counterexample, mark_if_tiny
+from .marks import add_key, add_legend, as_path, as_points, draw_counterexample, mark_if_tiny
 from .polyhedra import draw_polyhedron, stand_in
 from .regions import around, draw_regions
+from .signals import extents, strips
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,6 +28,9 @@ if TYPE_CHECKING:
 _DWARFED = 20
 
 _MAX_OUTLINES = 1000
+
+# The pieces of all steps share this many corners, which is finer than a picture shows.
+_CORNERS = 300_000
 
 
 def plot(
@@ -44,6 +49,7 @@ def plot(
     ``dims`` holds numbers or names; a system with one state needs none. The sets are coloured by
     step, unless ``color`` gives one colour, to tell several calls on the same axes apart. The
     legend marks each region that is only a projection, since overlap with it proves nothing.
+    A set that has pieces is drawn as their union.
 
     ``unsafe`` and ``safe`` are as for ``check``, and ``counterexample`` is that of its report.
     ``label`` names the sets in the legend. The result is ``ax``, or else the axes of a new figure.
@@ -64,13 +70,12 @@ def plot(
         role: as_regions(given, role, sets.dim, sets.signal_names, sets.step_seconds)
         for role, given in roles.items()
     }
-    drawn = dd.ReachSets(sets.signals or sets)
     if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.subplots(layout="constrained")[1]
 
-    lower, upper = (end[:, chosen] for end in drawn.bounds())
+    lower, upper = (end[:, chosen] for end in extents(sets))
     label = with_basis(label or ("reach sets" if shape is None else "polyhedron"), sets)
     low, high = lower.min(axis=0), upper.max(axis=0)
     if (view := readable_view(sets, chosen, lower, upper, counterexample)) is not None:
@@ -78,9 +83,9 @@ def plot(
     if shape is not None:
         low, high = draw_polyhedron(ax, shape, chosen, sets.state_names, label, color or TUBE)
     elif len(chosen) == 2:
-        _draw_outlines(ax, drawn, chosen, label, color)
+        _draw_outlines(ax, sets, chosen, label, color)
     else:
-        draw_bounds(ax, lower[:, 0], upper[:, 0], label, color or TUBE)
+        draw_bounds(ax, sets, chosen[0], label, color or TUBE)
         add_time_axis(ax, sets)
     draw_history(ax, sets, chosen)
     draw_regions(ax, around(chosen, low, high), regions, step_numbers(sets), counterexample)
@@ -136,7 +141,7 @@ def _draw_outlines(
     ax: Axes, sets: dd.ReachSets, dims: tuple[int, ...], label: str, color: Any
 ) -> None:
     from matplotlib import colormaps
-    from matplotlib.collections import PolyCollection
+    from matplotlib.collections import PathCollection, PolyCollection
     from matplotlib.colors import to_rgba
 
     last = len(sets) - 1
@@ -144,14 +149,16 @@ def _draw_outlines(
     if len(steps) < len(sets):
         label += f", {len(steps):,} of {len(sets):,} steps"
     shades = [color or colormaps["viridis"](0.88 * step / max(last, 1)) for step in steps]
-    outlines = [sets[step].project(dims).vertices() for step in steps]
     fills = [to_rgba(shade, 0.1 if color else 0.22) for shade in shades]
     # Later sets tend to be larger, so they go underneath.
-    ax.add_collection(
-        PolyCollection(
-            outlines[::-1], facecolors=fills[::-1], edgecolors=shades[::-1], linewidths=1
-        )
-    )
+    style: dict[str, Any] = {"facecolors": fills[::-1], "edgecolors": shades[::-1], "linewidths": 1}
+    if pieces := sets.trace.pieces:
+        paths = [as_path(union(pieces[k].rows(dims), _CORNERS // len(steps))) for k in steps]
+        outlines = [np.asarray(path.vertices) for path in paths]
+        ax.add_collection(PathCollection(paths[::-1], **style))
+    else:
+        outlines = [(sets.signals or sets)[step].project(dims).vertices() for step in steps]
+        ax.add_collection(PolyCollection(outlines[::-1], **style))
     extent = np.ptp(np.vstack(outlines), axis=0)
     for outline, shade in zip(outlines, shades, strict=True):
         mark_if_tiny(ax, outline, extent, shade)
@@ -160,14 +167,16 @@ def _draw_outlines(
         add_key(ax, text, facecolor=fills[index], edgecolor=shades[index])
 
 
-def draw_bounds(ax: Axes, lower: Array, upper: Array, label: str, color: Any) -> None:
+def draw_bounds(ax: Axes, sets: dd.ReachSets, signal: int, label: str, color: Any) -> None:
     from matplotlib.ticker import MaxNLocator
 
-    steps = np.arange(len(lower))
+    steps = np.arange(len(sets))
     # Bars, since a band that joins them would cross states that no step reaches.
     edges = np.repeat(steps, 2) + np.tile([-0.5, 0.5], len(steps))
-    ends = np.repeat(lower, 2), np.repeat(upper, 2)
-    ax.fill_between(edges, *ends, color=color, alpha=0.25, linewidth=0, label=label)
-    for end in (lower, upper):
-        ax.plot(steps, end, ".", color=color, markersize=5 if len(steps) <= 60 else 1)
+    for number, strip in enumerate(strips(sets, signal)):
+        named = None if number else label
+        ends = np.repeat(strip, 2, axis=1)
+        ax.fill_between(edges, *ends, color=color, alpha=0.25, linewidth=0, label=named)
+        for end in strip:
+            ax.plot(steps, end, ".", color=color, markersize=5 if len(steps) <= 60 else 1)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

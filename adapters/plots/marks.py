@@ -11,6 +11,7 @@ from ddreach.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.path import Path
 
 _LONGEST_NAME = 50
 
@@ -28,6 +29,18 @@ def mark_if_tiny(ax: Axes, outline: Array, extent: Array, color: Any) -> None:
 
 def as_points(values: Array, steps: Array) -> Array:
     return values if values.shape[1] == 2 else np.column_stack([steps, values])
+
+
+def as_path(geometry: Any) -> Path:
+    """Return a shapely geometry, with its holes, as one path."""
+    import shapely
+    from matplotlib.path import Path
+
+    paths = []
+    for shape in shapely.get_parts(shapely.orient_polygons(geometry)):
+        rings = shapely.get_rings(shape) if shape.area else [shape]
+        paths += [Path(shapely.get_coordinates(ring), closed=bool(shape.area)) for ring in rings]
+    return Path.make_compound_path(*paths)
 
 
 def add_key(ax: Axes, label: str, **style: Any) -> None:

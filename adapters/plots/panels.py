@@ -189,7 +189,7 @@ def _draw_reached(
     if held:
         _draw_held(ax, signal, label, TUBE, "-")
     else:
-        draw_bounds(ax, signal.lower, signal.upper, label, TUBE)
+        draw_bounds(ax, sets, index, label, TUBE)
     _draw_scenarios(ax, sets, index)
     window = around((index,), *((lower.min(axis=0), upper.max(axis=0)) if view is None else view))
     # A limit that is far away would flatten the input.

@@ -14,7 +14,7 @@ from ddreach.history import LONGEST
 from ddreach.sets import MovingRegion
 from ddreach.text import printable
 
-from .marks import add_key, as_points, mark_if_tiny
+from .marks import add_key, as_path, as_points, mark_if_tiny
 from .shadows import Window
 
 if TYPE_CHECKING:
@@ -159,12 +159,9 @@ def _label(region: dd.Region, role: str) -> str:
 def _fill(ax: Axes, outlines: list[Array], style: dict[str, Any]) -> None:
     import shapely
     from matplotlib.patches import PathPatch
-    from matplotlib.path import Path
 
     hulls = [shapely.multipoints(outline).convex_hull for outline in outlines]
     # The pieces overlap by a hair, so their union has no seams.
-    for shape in shapely.get_parts(shapely.orient_polygons(shapely.union_all(hulls))):
-        rings = shapely.get_rings(shape) if shape.area else [shape]
-        paths = [Path(shapely.get_coordinates(ring), closed=bool(shape.area)) for ring in rings]
+    for shape in shapely.get_parts(shapely.union_all(hulls)):
         # Unlike add_patch, this leaves the view alone.
-        ax.add_artist(PathPatch(Path.make_compound_path(*paths), **style))
+        ax.add_artist(PathPatch(as_path(shape), **style))

@@ -12,10 +12,14 @@ from ddreach.arrays import Array
 from ddreach.sets import all_pieces
 from ddreach.trajectories import as_names
 
+from ..converters.outlines import intervals
 from .evidence import recent
 
 # Unless they are named, more signals than this are left out. Some places are kept for inputs.
 _MAX_SHOWN, _KEPT_FOR_INPUTS = 12, 4
+
+# The last of so many strips of a signal takes in all further ones, with their gaps.
+_MAX_STRIPS = 20
 
 
 class Signal(NamedTuple):
@@ -27,10 +31,33 @@ class Signal(NamedTuple):
     set_point_of: int | None = None  # the state, for a reference on one alone
 
 
+def extents(sets: dd.ReachSets) -> tuple[Array, Array]:
+    """Return the bounds of what is drawn, by step and signal: of the pieces, if there are any."""
+    if not sets.trace.pieces:
+        return dd.ReachSets(sets.signals or sets).bounds()
+    lower, upper = zip(*(each.bounds() for each in sets.trace.pieces), strict=True)
+    return np.array([each.min(axis=0) for each in lower]), np.array(
+        [each.max(axis=0) for each in upper]
+    )
+
+
+def strips(sets: dd.ReachSets, signal: int) -> Array:
+    """Return a signal's lower and upper ends by step: a further strip for each gap, or NaN."""
+    if not sets.trace.pieces:
+        return np.array(extents(sets))[None, :, :, signal]
+    found = [intervals(each, signal) for each in sets.trace.pieces]
+    ends = np.full((min(max(map(len, found)), _MAX_STRIPS), 2, len(sets)), np.nan)
+    for step, own in enumerate(found):
+        count = min(len(own), _MAX_STRIPS)
+        ends[:count, :, step] = own[:count]
+        ends[count - 1, 1, step] = own[-1, 1]
+    return ends
+
+
 def signals_of(sets: dd.ReachSets) -> list[Signal]:
     """Return those of ``signal_names``. Without a controller, the given inputs follow them."""
     model, feedback, n = sets.trace.model, sets.trace.feedback, sets.dim
-    names, (lower, upper) = sets.signal_names, dd.ReachSets(sets.signals or sets).bounds()
+    names, (lower, upper) = sets.signal_names, extents(sets)
     columns = list(zip(names, lower.T, upper.T, strict=True))
     given = [each for each in sets.inputs if each is not None]
     if model is not None and given and not sets.signals:
