@@ -59,7 +59,7 @@ class PolynomialCandidates(ConsistentCandidates):
 class PolynomialSimulation(TermSimulation):
     def __init__(self, units: OwnUnits, theta: Array) -> None:
         self._units = units
-        cost = 1 + units.places.size / 500 + theta.size / 5000
+        cost = 2 + units.places.size / 100 + theta.size / 5000
         super().__init__(theta @ units.unscale, units.scale, cost)
 
     def terms(self, points: Array) -> Array:

@@ -23,7 +23,7 @@ from .tracks import Track, tracks
 _SCOUTS, _SCOUTING = 12, 0.15
 
 # The climbs, the places that they start at in turn, and how many come before the system is varied.
-_CLIMBS, _PLACES, _GROUP = 48, 12, 3
+_CLIMBS, _PLACES, _GROUP = 64, 8, 3
 
 # A climb ends after these rounds, or when one promises less than this share of the miss.
 _ROUNDS, _WORTH_A_ROUND = 16, 0.02
