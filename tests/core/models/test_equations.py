@@ -88,7 +88,7 @@ def test_a_step_holds_the_linear_programs_of_each_corner(vertices, bounds, monke
     rng, own = np.random.default_rng(1), places(model, "rate", "sin(angle)", "torque")
     centers = rng.normal(size=(3, 4))
     generators = rng.normal(size=(3, 4, 2)) * np.array([0, 0.1, 2])[:, None, None]
-    theta, offsets, radii = model.coefficients(centers, generators)
+    theta, offsets, radii, *_ = model.coefficients(centers, generators)
     for piece, slack in enumerate([1.01, 1.1, 1.45]):
         nominal, ends = np.broadcast_to(theta, (3, 2, 4))[piece, 1], []
         for signs in itertools.product([-1, 1], repeat=2 if piece else 0):
@@ -103,7 +103,7 @@ def test_a_step_holds_the_linear_programs_of_each_corner(vertices, bounds, monke
 @pytest.mark.parametrize("size", [1, 1e9])
 def test_a_step_covers_the_rounding_of_known_factors(size):
     model = fitted()
-    theta, offsets, radii = model.coefficients(np.zeros((1, 4)), np.full((1, 4, 1), size))
+    theta, offsets, radii, *_ = model.coefficients(np.zeros((1, 4)), np.full((1, 4, 1), size))
     (rate,) = places(model, "rate")
     missed = abs(Fraction(theta[0, rate]) - Fraction("0.05")) * Fraction(size)
     assert 0 < missed + abs(offsets[0, 0]) < radii[0, 0]
@@ -116,7 +116,7 @@ def test_a_log_without_noise_holds_the_true_parameters_far_from_it():
     model = dd.fit_equations(data, box(0, 0), ["x1 + h*x2", "a*x2 + b*sin(x1) + c*u1"], [*"habc"])
     assert model.parameters["c"][0] <= 0.2 <= model.parameters["c"][1] < 0.2 + 1e-12
     (torque,) = places(model, "u1")
-    theta, offsets, radii = model.coefficients(1e6 * np.eye(4)[[torque]], np.zeros((1, 4, 0)))
+    theta, offsets, radii, *_ = model.coefficients(1e6 * np.eye(4)[[torque]], np.zeros((1, 4, 0)))
     assert abs(1e6 * (theta[1, torque] - 0.2) + offsets[0, 1]) <= radii[0, 1] < 1e-5
 
 
