@@ -289,7 +289,8 @@ def test_the_pairs_of_the_pieces_hold_the_runs_of_a_loop():
         return dd.Controller.pid(0.5, 0.3, period=1, reference=reference, constant_reference=True)
 
     _, sets = squared(law(box(0.5, 0.5)))
-    stepped = bounds.piece_pairs(sets, 0, sets.trace.pieces[0])
+    first = sets.trace.pieces[0]  # the order of its generators must not matter
+    stepped = bounds.piece_pairs(sets, 0, stack(first.centers, np.roll(first.generators, -1, 2)))
     for start, reference in (0, 0), (0, 1), (0.75, 0), (1, 0), (1, 1), (0.5, 1):
         run = dd.reach(Squaring(), [start], [0], 1, controller=law(reference))
         pair = np.concatenate([each.center for each in run.signals])
