@@ -62,6 +62,14 @@ class SetOverflowError(DDReachError):
         self.sets = sets
 
 
+class DomainError(SetOverflowError):
+    """A set leaves the domain of a term, in the pieces that are ``failing``."""
+
+    def __init__(self, message: str = "", failing: Any = None) -> None:
+        super().__init__(message)
+        self.failing = failing
+
+
 @contextmanager
 def blaming(call: str, way_out: str) -> Iterator[None]:
     """Turn whatever the user's code raises into a refusal, with the cause chained."""

@@ -54,6 +54,7 @@ class Schedule:
             return places[term]
 
         self._results = [place(term) for term in terms]
+        self.count = len(self._results)
 
     def __len__(self) -> int:
         return len(self._steps)

@@ -30,12 +30,16 @@ from ..identification import (
     whitening,
 )
 from ..limits import MAX_MONOMIALS, require_at_most, spell
-from ..sets import Enclosure, Zonotope, as_zonotope, unchecked_enclosure
+from ..sets import Enclosure, Taylor, Zonotope, as_zonotope, taylor, unchecked_enclosure
 from ..tolerances import rounding
 from ..trajectories import Trajectories, as_trajectories
 from .base import require_moderate
-from .fitted import FittedModel, log_sentences, naming_samples
+from .fitted import log_sentences, naming_samples
 from .polynomial_runs import OwnUnits, PolynomialCandidates, PolynomialSimulation
+from .taylor import Coefficients, Expansion, TaylorDynamics
+
+# Tuning: the generators for each variable of the set over which the models are bounded.
+_ORDER = 20
 
 
 def fit_polynomial(
@@ -73,13 +77,23 @@ class Monomials:
         return values
 
     def shift(self, center: Array) -> Array:
-        """Return S with ``at(center + d) == S @ at(d)``."""
-        matrix = np.eye(len(self.terms))
+        """Return S with ``at(center + d) == S @ at(d)``, for a centre or for each row."""
+        matrix = np.zeros((*center.shape[:-1], len(self.terms), len(self.terms)))
+        matrix[..., 0, 0] = 1.0
         for i, term in enumerate(self.terms[1:], 1):
-            parent, times = matrix[self._index[term[:-1]]], self._times[term[-1]]
-            matrix[i] = center[term[-1]] * parent
-            matrix[i, times] += parent[: len(times)]
+            parent, times = matrix[..., self._index[term[:-1]], :], self._times[term[-1]]
+            matrix[..., i, :] = center[..., term[-1], None] * parent
+            matrix[..., i, times] += parent[..., : len(times)]
         return matrix
+
+    def of(self, variables: Taylor) -> Taylor:
+        """Return a row for each monomial. Each is a product of two of about half its degree."""
+        values = taylor.stacked([variables.constant(1.0), variables], axis=1)
+        for _, group in itertools.groupby(self.terms[values.c.shape[1] :], key=len):
+            halves = [(self._index[term[::2]], self._index[term[1::2]]) for term in group]
+            left, right = (values.rows(each) for each in np.transpose(halves))
+            values = taylor.stacked([values, left * right], axis=1)
+        return values
 
 
 class _ScaledLog:
@@ -133,7 +147,7 @@ def _affordable_monomials(data: Trajectories, degree: int) -> Monomials:
     return Monomials(size, degree)
 
 
-class PolynomialModel(FittedModel):
+class PolynomialModel(TaylorDynamics):
     def __init__(
         self, data: Trajectories, noise: Zonotope | Literal["estimate"], degree: int
     ) -> None:
@@ -177,11 +191,50 @@ class PolynomialModel(FittedModel):
     def _own_units(self) -> OwnUnits:
         return OwnUnits(self._monomials, self._middle, self._scale, self.data)
 
+    @property
+    def operations(self) -> int:
+        return 2 * len(self._monomials.terms)
+
+    def expanded(self, joint: Taylor) -> Expansion:
+        """The terms are the monomials about the centre of each piece, so that none cancel."""
+        centers = self._scaled(joint.c[..., 0])
+        require_moderate(
+            self._monomials.at(np.abs(centers.T) + joint.radii.T / self._scale[:, None])
+        )
+        about = joint.shifted(-self._middle).scaled(1 / self._scale).shifted(-centers)
+        theta = self._models.consistent.regression.theta @ self._monomials.shift(centers)
+        return Expansion(self._monomials.of(about), theta)
+
+    def bounded(self, joint: Taylor, terms: Taylor) -> Coefficients:
+        """One bound serves all pieces, since it takes far longer than they do."""
+        at, parts, *_ = self._over(taylor.enclosing(joint, _ORDER, 0, self.basis))
+        shift = self._monomials.shift(self._scaled(joint.c[..., 0]))
+        summed = np.array([parts.center, -parts.slope @ at, -self.noise.center])
+        sizes = (np.abs(shift) @ terms.size[..., None])[..., 0] + np.abs(at)
+        sizes = sizes @ np.abs(parts.slope).T + np.abs(summed).sum(axis=0)
+        radii = parts.rounding + rounding(len(at) + 2 * self._degree) * sizes
+        offsets = np.broadcast_to(summed.sum(axis=0), radii.shape)
+        return Coefficients(parts.slope @ shift, offsets, radii, parts.unknown.generators)
+
     def enclose(self, joint: Zonotope) -> Enclosure:
         joint = as_zonotope(joint, "joint", self.state_dim + self.input_dim)
+        _, parts, linear, curvature, error = self._over(joint)
+        return unchecked_enclosure(
+            center=parts.center,
+            slope=parts.slope @ linear / self._scale,
+            noise=parts.noise.generators,
+            unknown=np.hstack([parts.unknown.generators, parts.slope @ curvature]),
+            errors=parts.rounding + 2 * np.abs(parts.slope) @ error,
+        )
+
+    def _scaled(self, points: Array) -> Array:
+        return (points - self._middle) / self._scale
+
+    def _over(self, joint: Zonotope) -> tuple[Array, Enclosure, Array, Array, Array]:
+        """Enclose the models over the monomials of a set. Those lie in a zonotope, of which this
+        also returns the centre, the slope, the generators of the curvature, and the rounding."""
         size, p = joint.generators.shape
-        center = (joint.center - self._middle) / self._scale
-        generators = joint.generators / self._scale[:, None]
+        center, generators = self._scaled(joint.center), joint.generators / self._scale[:, None]
         radii = np.abs(generators).sum(axis=1)
         extent = self._monomials.at(np.abs(center) + radii)
         require_moderate(extent)
@@ -192,15 +245,8 @@ class PolynomialModel(FittedModel):
         top = self._monomials.at(radii)[size + 1 :]
         middle = top / 2 * (self._monomials.powers[size:] % 2 == 0).all(axis=1)
         error = rounding(len(extent) + self._degree * p) * extent
-        curvature = higher * (top - middle)
+        at, curvature = shift[:, 0] + higher @ middle, higher * (top - middle)
         parts = self._models.enclose(
-            shift[:, 0] + higher @ middle,
-            np.hstack([linear @ generators, curvature, np.diag(error)]),
+            at, np.hstack([linear @ generators, curvature, np.diag(error)])
         )
-        return unchecked_enclosure(
-            center=parts.center,
-            slope=parts.slope @ linear / self._scale,
-            noise=parts.noise.generators,
-            unknown=np.hstack([parts.unknown.generators, parts.slope @ curvature]),
-            errors=parts.rounding + 2 * np.abs(parts.slope) @ error,
-        )
+        return at, parts, linear, curvature, error

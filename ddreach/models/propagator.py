@@ -10,7 +10,17 @@ import numpy as np
 
 from ..arrays import Array
 from ..limits import require_memory
-from ..sets import Enclosure, Zonotope, as_zonotope, below, point, reduction, unchecked, weakest
+from ..sets import (
+    Enclosure,
+    Pieces,
+    Zonotope,
+    as_zonotope,
+    below,
+    point,
+    reduction,
+    unchecked,
+    weakest,
+)
 from ..tolerances import EPS, rounding
 from .base import Model, advance, has_own_step, require_moderate, successors
 from .scenarios import Scenarios
@@ -26,6 +36,14 @@ class Drive(NamedTuple):
     ends: dict[str, int]  # the column at which each cause's new factors end
     memory: Zonotope | None = None  # a controller's, at the next step
     limits: Zonotope | None = None  # the inputs lie in this set too
+
+
+class Outline(NamedTuple):
+    """What is kept of a step."""
+
+    state: Zonotope
+    signals: Zonotope | None
+    pieces: Pieces | None = None  # of the signals, or else of the state
 
 
 class Departure(NamedTuple):
@@ -80,9 +98,20 @@ class Propagator(Commentary, ABC):
     def require_room(self, inputs: Sequence[Zonotope | None], *, controlled: bool) -> None:
         """Refuse a step for each of these inputs if they would not fit in memory."""
 
-    def to_keep(self, signals: Zonotope | None) -> tuple[Zonotope, Zonotope | None]:
-        """Return the state and these signals of a loop, small enough to keep for every step."""
-        return self.state, signals
+    def allow_pieces(self, most: int | None) -> None:
+        """Let it split its set, if it can, into at most so many pieces. None leaves that to it."""
+
+    def parts(self) -> Sequence[Zonotope]:
+        """Return sets like ``state`` that cover it, for a controller to act on one by one."""
+        return [self.state]
+
+    def advance_parts(self, drives: Sequence[Drive]) -> None:
+        """Advance by a controller's drive for each of the ``parts``."""
+        self.advance(*drives)
+
+    def outline(self, signals: Sequence[Zonotope]) -> Outline:
+        """Keep little enough for every step, of itself and of a loop's signals in each part."""
+        return Outline(self.state, signals[0] if signals else None)
 
     def scenarios(self, steps: int) -> Scenarios | None:
         return None

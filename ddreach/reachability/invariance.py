@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, as_count, exact, positive
-from ..errors import DDReachError, InconsistentDataError, SetOverflowError
+from ..errors import DDReachError, DomainError, InconsistentDataError, SetOverflowError
 from ..limits import require_at_most, require_memory
 from ..models import Propagator
 from ..progress import counted
@@ -182,6 +182,8 @@ class _Search:
                 if hopeless or explodes or (best and best[0] <= _ACCEPTABLE):
                     break
             reason = self._reason(span)
+        except DomainError as error:
+            reason = f"The sets end at step {len(self._plain.steps) - 1}. {error}"
         except SetOverflowError:
             reason = (
                 f"The sets overflow at step {len(self._plain.steps)}: the system is unstable, or "

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..history import History
 from ..models import Drive, Dynamics, Propagator
-from ..sets import Enclosure, Zonotope, point, sharing, unchecked, weakest
+from ..sets import Enclosure, Pieces, Zonotope, point, sharing, unchecked, weakest
 from ..trajectories import as_names
 from .feedback import Feedback
 from .response import Response
@@ -21,6 +22,7 @@ class Step(NamedTuple):
 
     state: Zonotope  # the states, then the controller's memory
     signals: Zonotope | None  # under a controller: the states, the inputs and the reference
+    pieces: Pieces | None  # of the signals, or else of the state
     response: Response | None
     enclosure: Enclosure | None  # of the step that led here
 
@@ -90,15 +92,17 @@ class Loop:
         """
         for step in itertools.count(first):
             given = inputs[min(step, len(inputs) - 1)] if inputs else None
-            given, signals, response = given or point(self.model.input_dim), None, None
+            given = given or point(self.model.input_dim)
             if self.feedback is None:
+                yield Step(*propagator.outline(()), None, propagator.enclosure)
                 joint = sharing(propagator.state, given, self._tracked if planned else 0)
-                drive = Drive(joint, {"inputs": joint.generators.shape[1]})
-            else:
-                action = self.feedback.act(step, propagator.state, given, planned=planned)
-                drive, signals, response = action
-            yield Step(*propagator.to_keep(signals), response, propagator.enclosure)
-            propagator.advance(drive)
+                propagator.advance(Drive(joint, {"inputs": joint.generators.shape[1]}))
+                continue
+            act = partial(self.feedback.act, step, added=given, planned=planned)
+            drives, signals, responses = zip(*map(act, propagator.parts()), strict=True)
+            response = responses[0] if len(responses) == 1 else None
+            yield Step(*propagator.outline(signals), response, propagator.enclosure)
+            propagator.advance_parts(drives)
 
 
 def _is_point(given: Zonotope | None) -> bool:

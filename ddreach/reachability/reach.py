@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import as_array, as_count, as_number, shape_error
-from ..errors import DDReachError, SetOverflowError
+from ..errors import DDReachError, DomainError, SetOverflowError
 from ..expressions import by_name, labels_of, misplaced
 from ..history import History, history_of
 from ..limits import MAX_STEPS, require_at_most
@@ -55,6 +55,7 @@ def reach(
     *,
     controller: Controller | None = None,
     scenarios: int | None = None,
+    max_pieces: int | None = None,
 ) -> ReachSets:
     """Return ``steps + 1`` zonotopes that hold every state that ``model`` can reach.
 
@@ -74,6 +75,10 @@ def reach(
     for fewer, as for a slow law. With 0 it encloses every error in the tube at every step instead,
     which is far wider.
 
+    A polynomial or an equation model follows curved sets as Taylor models, and splits them into at
+    most ``max_pieces`` for each step: see ``sets.pieces``. None allows as many as take some 50 ms a
+    step, and 1 never splits.
+
     With ``steps=math.inf``, every later state lies in one of ``sets[sets.repeats_from:]``. If no
     proof of that is found, or the sets overflow, ``repeats_from`` is None and ``no_proof`` says
     why; ``check`` then never calls them safe for all time.
@@ -83,6 +88,7 @@ def reach(
     <Zonotope: 2 generators, within [0.5] to [3.5]>
     """
     model, order = as_dynamics(model), as_order(max_order)
+    most_pieces = None if max_pieces is None else as_count(max_pieces, "max_pieces", 1)
     steps = as_steps(steps, model.step_seconds)
     model.require_horizon(steps)
     states, history = as_start(model, initial)
@@ -104,13 +110,16 @@ def reach(
         if replay:
             run = replayed.run(int(steps))
         else:
+            propagator.allow_pieces(most_pieces)
             propagator.require_room(given, controlled=controlled)
             run = loop.run(propagator, given)
         found.append(next(run))
         for _ in counted(int(steps), "Reaching"):
             found.append(next(run))
-    except SetOverflowError:
+    except SetOverflowError as error:
         reason = _out_of_range(states, given[: len(found) + 1])
+        if isinstance(error, DomainError):
+            reason = f"The sets end at step {len(found) - 1}. {error}"
         reason = reason or commentary.overflow(len(found), controlled=controlled)
         raise SetOverflowError(reason, result(found) if found else None) from None
     return result(found)

@@ -53,7 +53,7 @@ class ReplayedLoop:
             if step:
                 signals = self._replay.finished(signals, radii[:n], widths)
             state = rows(signals, slice(n)) if step else self._start
-            yield Step(state, self._feedback.within_limits(signals), None, None)
+            yield Step(state, self._feedback.within_limits(signals), None, None, None)
         if step < steps:
             raise SetOverflowError("The runs overflow.", None)
 

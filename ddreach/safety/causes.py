@@ -17,6 +17,10 @@ _ADVICE = {
     "runs, near these states and with varied inputs, or tighten the noise bound.",
     "reduction": "Most of the width comes from order reduction: raise `max_order`.",
 }
+_TAYLOR_ADVICE = {
+    "nonlinearity": "Most of the width comes from enclosing the model's curves over a set: raise "
+    "`max_pieces`, or check the start and the inputs in parts.",
+}
 _CALIBRATED_ADVICE = {
     "prediction error": "Most of the width comes from the error of the prediction on held-out "
     "data. A lower `coverage` narrows it, at more risk.",
@@ -99,9 +103,8 @@ def advice(sets: ReachSets, step: int, shares: dict[str, Array] | None) -> tuple
         cause = max(means, key=means.__getitem__)
         if means[cause] > 0:
             most = "Most" if means[cause] > 0.5 else "The largest part"
-            sentences.append(
-                (_ADVICE | _CALIBRATED_ADVICE | _CONTROLLER_ADVICE)[cause].replace("Most", most)
-            )
+            known = _ADVICE | _TAYLOR_ADVICE | _CALIBRATED_ADVICE | _CONTROLLER_ADVICE
+            sentences.append(known[cause].replace("Most", most))
             if cause == "model":
                 sentences += model.hints
     if cause == "prediction error":

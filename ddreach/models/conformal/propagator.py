@@ -12,7 +12,7 @@ from ...history import History
 from ...limits import require_memory
 from ...sets import Zonotope, below, compact, rows, unchecked
 from ..base import require_moderate
-from ..propagator import Drive, Propagator
+from ..propagator import Drive, Outline, Propagator
 from ..scenarios import STRETCH, Scenarios
 from .affine_tube import AffineTube, plan_departure
 from .commentary import CAUSES, ROUNDING, TubeCommentary
@@ -135,11 +135,12 @@ class TubePropagator(TubeCommentary, Propagator):
         way_out = "Use a plan, or fewer steps."
         require_memory(3 * numbers * factors, "The tubes of a set of inputs", way_out)
 
-    def to_keep(self, signals: Zonotope | None) -> tuple[Zonotope, Zonotope | None]:
+    def outline(self, signals: Sequence[Zonotope]) -> Outline:
         # The first set stays exact: a counterexample takes its start from it.
         order = self._order if self._affine.step else np.inf
         outputs = compact(self._limited(rows(self.state, self._outputs)), order)
-        return outputs, signals and compact(self._limited(signals), self._order)
+        kept = compact(self._limited(signals[0]), self._order) if signals else None
+        return Outline(outputs, kept)
 
     def _note_widths(self) -> None:
         sizes, causes = np.abs(self.state.generators[self._outputs]), np.array(self._causes, str)

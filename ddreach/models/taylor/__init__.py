@@ -1,3 +1,4 @@
 """Models whose sets are Taylor models, in pieces."""
 
-from .model import Coefficients, TermModel
+from .image import Coefficients, Expansion
+from .model import TaylorDynamics, TermModel

@@ -282,3 +282,21 @@ def test_an_estimate_is_empirical_and_names_outliers():
 def test_refusals(equations, parameters, message):
     with pytest.raises(dd.DDReachError, match=message):
         dd.fit_equations(fitted().data, STATED, equations, parameters)
+
+
+def test_from_a_log_to_a_verdict():
+    model, rng = fitted(), np.random.default_rng(2)
+    start, torques = dd.Zonotope([0.5, 0], 0.05 * np.eye(2)), box(0.05)
+    sets, states = dd.reach(model, start, torques, 8), start.sample(200, rng, extreme=True)
+    pushes = rng.choice([-1, 1], (200, 3)) * [1.2 * NOISE, 1.2 * NOISE, 0.05]
+    for k in range(1, 9):
+        states = pendulum(*states.T, pushes[:, 2]) + pushes[:, :2]
+        assert sets[k].contains(states).all()
+    assert (np.ptp(sets[8].bounds(), axis=0) < 1.15 * np.ptp(states, axis=0)).all()
+    for margin, is_safe in ((0.03, True), (-0.01, False)):
+        report = dd.check(sets, require=f"always(rate >= {states[:, 1].min() - margin})")
+        assert (report.verdict == "safe") == is_safe
+    assert dd.validate(model, log(20, seed=1), 1).passed
+    linear, points = dd.linearize(model, start, torques), start.sample(50, rng)
+    rest = pendulum(*points.T, 0.05) - points @ linear.A.T - 0.05 * linear.B.T - linear.offset
+    assert linear.noise.contains(rest).all()
