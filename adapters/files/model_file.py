@@ -25,7 +25,9 @@ _CACHE = "cache.json"
 _KINDS: dict[str, tuple[type, Callable[..., Any]]] = {
     "known linear": (models.KnownLinearModel, dd.known_linear),
     "linear": (models.FittedLinearModel, dd.fit_linear),
+    "equations": (models.EquationModel, dd.fit_equations),
     "polynomial": (models.PolynomialModel, dd.fit_polynomial),
+    "smooth": (models.SmoothModel, dd.fit_smooth),
     "lipschitz": (models.LipschitzModel, dd.fit_lipschitz),
     "calibrated": (models.CalibratedModel, models.CalibratedModel),
 }

@@ -148,6 +148,8 @@ def attributes(value: Any, fields: str) -> dict[str, Any]:
 def encoded(value: Any, writer: Writer) -> Any:
     if isinstance(value, np.ndarray):
         return writer.reference(value)
+    if isinstance(value, dict) and "type" in value:  # a user's name, and not that of a record
+        return {"type": "table", "items": encoded(list(value.items()), writer)}
     if isinstance(value, dict):
         return {key: encoded(item, writer) for key, item in value.items()}
     for name, record in RECORDS.items():
@@ -172,6 +174,8 @@ def decoded(value: Any, reader: Reader) -> Any:
         return value
     if value.get("type") == "array":
         return reader.array(value)
+    if value.get("type") == "table":
+        return dict(decoded(value["items"], reader))
     fields = {key: decoded(item, reader) for key, item in value.items() if key != "type"}
     if "type" not in value:
         return fields

@@ -16,6 +16,13 @@ SKEWED = dd.Zonotope([0, 0], [[0.02, 0, 0.01], [0, 0.02, 0.01]])
 SENSOR = dd.Zonotope([0.001, 0], 0.005 * np.eye(2))
 PRIOR = dd.IntervalMatrix([[0, 0, 0], [-1, 0, 0]], [[1, np.inf, 1], [0, 1, 1]], basis="empirical")
 
+# A model file marks its records with the key "type".
+EQUATIONS = [
+    'a*T °C + 0.1*a "level" + type*Q + b*sin(T °C)**2',
+    '-0.2*T °C + c*a "level" + d*Q',
+]
+PARAMETERS = {"a": (0, 1), "type": None, "b": (-1, np.inf), "c": (None, 1), "d": (0.2, 0.2)}
+
 
 def log(seed=0, sensor=0.0, interpolated=False):
     """Two runs, which meet in an equal state: only the stated lengths tell them apart."""
@@ -64,6 +71,10 @@ FITS = {
     ),
     "polynomial": lambda: dd.fit_polynomial(log(), NOISE),
     "polynomial-estimate": lambda: dd.fit_polynomial(log(), "estimate", degree=1),
+    "equations": lambda: dd.fit_equations(log(), NOISE, EQUATIONS, PARAMETERS),
+    "equations-estimate": lambda: dd.fit_equations(log(), "estimate", EQUATIONS, [*PARAMETERS]),
+    "smooth": lambda: dd.fit_smooth(log(), NOISE, [np.diag([0.1, 0, 0]), 0]),
+    "smooth-estimate": lambda: dd.fit_smooth(log(), "estimate", 0.01),
     "lipschitz": lambda: dd.fit_lipschitz(log(), NOISE, [1.1, 1.0], local=True),
     "lipschitz-estimate": lambda: dd.fit_lipschitz(log(), "estimate", "estimate"),
     "lipschitz-bare": lambda: dd.fit_lipschitz(log(), NOISE),

@@ -15,6 +15,7 @@ from scipy.signal import StateSpace
 
 import ddreach as dd
 from ddreach.models import CalibratedModel, FittedModel
+from ddreach.models.taylor import TaylorDynamics
 from ddreach_adapters import from_state_space, load_model, save_model
 from ddreach_adapters.files import model_cache, model_file
 from ddreach_adapters.files.model_archive import HEADER
@@ -99,6 +100,27 @@ def test_a_loaded_model_answers_the_same_with_its_cache_and_without(name, path, 
     assert answers(load_model(path)) == expected
 
 
+@pytest.mark.parametrize("name", ["equations", "smooth"])
+def test_a_used_model_can_be_pickled_for_another_process(name):
+    expected = plain(list(asked(built(name))))
+    assert plain(list(asked(pickle.loads(pickle.dumps(built(name)))))) == expected
+
+
+def test_an_edited_equation_is_parsed_and_never_run(path):
+    for text, said in [
+        ("0.2*Q", "was edited"),
+        ("__import__('os').getpid()", "Cannot read the eq"),
+    ]:
+
+        def edit(header, text=text):
+            header["arguments"]["equations"]['a "level"'] += f" + {text} - d*Q"
+
+        save_model(built("equations"), path)
+        rewritten(path, edit)
+        with pytest.raises(dd.DDReachError, match=said):
+            load_model(path)
+
+
 def test_a_state_space_system_keeps_what_its_user_added(path):
     model = from_state_space(StateSpace(A, B, np.eye(2), 0 * B, dt=1), NOISE)
     model.state_names, model.basis = ("p", "v"), "empirical"
@@ -148,6 +170,7 @@ def test_files_of_format_1_open_whole(name):
     bounds = np.array(asked(model, history=name.startswith("calibrated")).bounds())
     if isinstance(model, FittedModel):  # a later fit may be tighter
         assert np.abs(bounds - then).max() <= 0.25 * (then[1] - then[0]).max()
+        assert isinstance(model, TaylorDynamics) == (name == "polynomial")
         if model.data.provenance.origins:
             assert model.data.provenance.place(3) == "log.csv, line 5"
             assert (list(model.data.run_lengths), model.data.period) == ([25, 15], 0.5)
@@ -164,7 +187,8 @@ def test_the_format_has_every_field():
         assert set(inspect.signature(make).parameters) - {"kind"} == arguments, make
         assert not [field for field in fields.split() if f"`{field}`" not in manual]
     fits = {"linear": dd.fit_linear, "polynomial": dd.fit_polynomial, "lipschitz": dd.fit_lipschitz}
-    for name, fit in (fits | {"known": dd.known_linear}).items():
+    fits |= {"equations": dd.fit_equations, "smooth": dd.fit_smooth, "known": dd.known_linear}
+    for name, fit in fits.items():
         assert set(inspect.signature(fit).parameters) - {"data"} == set(built(name).arguments)
 
 
