@@ -25,6 +25,7 @@ _KEYS = (
     "unsafe",
     "safe",
     "max_order",
+    "max_pieces",
     "search",
     "controller",
     "require",
@@ -51,13 +52,14 @@ def check_many(
     executor: Executor | None = None,
     progress: bool = True,
     require: Any = None,
+    max_pieces: int | None = None,
 ) -> list[Outcome]:
     """Run ``reach`` and ``check`` for each scenario, and return the reports in the same order.
 
-    ``model``, ``inputs``, ``steps``, ``max_order`` and ``controller`` go to ``reach``, and
-    ``unsafe``, ``safe``, ``require`` and ``search`` to ``check``. Each of the ``scenarios`` is an
-    initial set, or a dict with "initial" and any of those arguments, but the model, that it
-    overrides.
+    ``model``, ``inputs``, ``steps``, ``max_order``, ``max_pieces`` and ``controller`` go to
+    ``reach``, and ``unsafe``, ``safe``, ``require`` and ``search`` to ``check``. Each of the
+    ``scenarios`` is an initial set, or a dict with "initial" and any of those arguments, but the
+    model, that it overrides.
 
     A scenario that fails gets its exception in place of a report. ``executor`` is any
     ``concurrent.futures.Executor``, such as Dask's ``client.get_executor()``; the results are
@@ -85,6 +87,7 @@ def check_many(
         "unsafe": regions(unsafe, "unsafe"),
         "safe": regions(safe, "safe"),
         "max_order": max_order,
+        "max_pieces": max_pieces,
         "require": require,
         "search": search,
         "controller": controller,
@@ -166,7 +169,9 @@ def _check_one(model: dd.Model, case: dict[str, Any]) -> Outcome:
         if unknown := [key for key in case if key not in _KEYS]:
             raise dd.DDReachError(f"A scenario has no key {unknown[0]!r}, only {', '.join(_KEYS)}.")
         question = (case[key] for key in ("initial", "inputs", "steps", "max_order"))
-        sets = dd.reach(model, *question, controller=case["controller"])
+        sets = dd.reach(
+            model, *question, controller=case["controller"], max_pieces=case["max_pieces"]
+        )
         return dd.check(
             sets, case["unsafe"], case["safe"], search=case["search"], require=case["require"]
         )

@@ -115,3 +115,12 @@ def test_a_bar_appears_on_a_terminal_only(monkeypatch):
         monkeypatch.setattr(sys, "stderr", stream)
         results()
         assert ("0/13" in stream.getvalue()) == is_terminal
+
+
+def test_max_pieces_is_shared_or_a_scenario_s_own():
+    states = np.linspace(-2, 2, 9)[:, None]
+    data = dd.Trajectories.from_transitions(states, None, states**4)
+    model = dd.fit_equations(data, box([0], 1e-6), ["x1**4"])
+    cases = [box([1], 1), {"initial": box([1], 1), "max_pieces": 16}]
+    found = check_many(model, cases, steps=1, require="always[1:1](x1 > -0.1)", max_pieces=1)
+    assert [report.verdict for report in found] == ["inconclusive", "safe"]
