@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import ddreach as dd
-from ddreach.models import CalibratedModel, as_dynamics
+from ddreach.models import CalibratedModel, EquationModel, as_dynamics
 from ddreach.reachability import bounds_table
 from ddreach.text import bulleted, indented, plural, printable, wrapped
 
@@ -40,6 +40,8 @@ class Results:
         head = [f"Data: {facts}; {self.problem.kind} model", bulleted(data.notes)]
         if (history := self.problem.initial) is not data:
             head.append(bulleted(history.notes if isinstance(history, dd.Trajectories) else []))
+        if isinstance(fitted := self.sets.model, EquationModel):
+            head.append(fitted.parameters_text())
         if self.validation is not None:
             coverage = f"Coverage on held-out data: {self.validation!r}."
             head.append(wrapped(coverage))
@@ -108,11 +110,12 @@ def validation_entry(result: dd.Validation) -> dict[str, Any]:
 
 def _model_entries(model: Any) -> dict[str, Any]:
     if not isinstance(model, CalibratedModel):
-        return {"noise": _set(model.noise), "calibration": None}
+        ranges = dict(model.parameters) if isinstance(model, EquationModel) else None
+        return {"noise": _set(model.noise), "parameters": ranges, "calibration": None}
     keys = ("steps", "coverage", "confidence", "memory", "delay", "degree")
     entries, gains = {key: getattr(model, key) for key in keys}, model.findings.gains
     entries |= {"gains": gains and asdict(gains), "advice": model.hints}
-    return {"noise": None, "calibration": entries}
+    return {"noise": None, "parameters": None, "calibration": entries}
 
 
 def _evidence(report: dd.Report) -> dict[str, Any]:

@@ -91,6 +91,7 @@ def run(args: argparse.Namespace) -> int:
             problem.max_order,
             controller=problem.controller,
             scenarios=problem.scenarios,
+            max_pieces=problem.max_pieces,
         )
         report = None
         if verifying:

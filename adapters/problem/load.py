@@ -27,6 +27,7 @@ from . import history, sets
 from .controller import KEYS, read_controller, report_period, with_added_inputs
 from .encoding import doubting_the_encoding
 from .formulas import FORMULA_KEYS, read_formulas
+from .nonlinear import check_curvature, check_equations
 from .regions import REGION_KEYS, read_region
 from .schedule import changes, is_schedule
 from .source import Source
@@ -34,7 +35,9 @@ from .table import Table
 
 _FITS: dict[str, Callable[..., Any]] = {
     "linear": dd.fit_linear,
+    "equations": dd.fit_equations,
     "polynomial": dd.fit_polynomial,
+    "smooth": dd.fit_smooth,
     "lipschitz": dd.fit_lipschitz,
     "calibrated": dd.fit_calibrated,
 }
@@ -56,6 +59,7 @@ class Problem:
     signal_names: tuple[str, ...]
     within: dd.Zonotope | None
     max_order: float | None
+    max_pieces: int | None
     scenarios: int | None
     unsafe: list[dd.Region]
     safe: list[dd.Region]
@@ -109,7 +113,7 @@ def _problem(document: dict[str, Any], path: Path, needs_initial: bool) -> Probl
     question = Table(
         top.need("reach", "a [reach] table with the initial set and the steps"),
         "[reach]",
-        ("initial", "inputs", "steps", "max_order", "scenarios", "within"),
+        ("initial", "inputs", "steps", "max_order", "max_pieces", "scenarios", "within"),
     )
     regions = {role: _tables(top, role, REGION_KEYS) for role in ("unsafe", "safe")}
     formulas = _tables(top, "require", FORMULA_KEYS)
@@ -141,6 +145,8 @@ def _problem(document: dict[str, Any], path: Path, needs_initial: bool) -> Probl
         )
     with question.blamed():
         scenarios = as_scenarios(question.entries.get("scenarios"))
+        if (most_pieces := question.entries.get("max_pieces")) is not None:
+            most_pieces = as_count(most_pieces, "max_pieces", 1)
         first = initial if isinstance(initial, dd.Zonotope) else dd.Zonotope(data.x[0])
         require_room(first, inputs, order or math.inf)
     found: dict[str, list[dd.Region]] = {"unsafe": [], "safe": []}
@@ -164,6 +170,7 @@ def _problem(document: dict[str, Any], path: Path, needs_initial: bool) -> Probl
         signal_names=names,
         within=within,
         max_order=order,
+        max_pieces=most_pieces,
         scenarios=scenarios,
         unsafe=found["unsafe"],
         safe=found["safe"],
@@ -201,6 +208,10 @@ def _arguments(kind: str, model: Table, data: dd.Trajectories, steps: float) -> 
         arguments["limits"] = sets.limits(arguments["limits"], "[model] limits", names)
     if "prior" in model:
         arguments["prior"] = sets.prior(arguments["prior"], "[model] prior", n)
+    if kind == "equations":
+        check_equations(model, data)
+    if kind == "smooth":
+        check_curvature(model, data)
     return arguments
 
 
@@ -212,6 +223,14 @@ def _parameters(function: Callable[..., Any]) -> list[str]:
 def _model_table(entries: Any) -> tuple[str, Table]:
     keys = dict.fromkeys(["kind", *(key for fit in _FITS.values() for key in _parameters(fit))])
     table = Table(entries, "[model]", keys)
+    for name in ("equations", "parameters", "curvature"):
+        inner = table.entries.get(name)
+        for key in ("kind", "noise", "equations", "parameters"):
+            if isinstance(inner, dict) and key in inner and key not in table:
+                raise dd.DDReachError(
+                    f"`{key}` stands under [model.{name}], and so is a part of that table. Move it "
+                    "up, right below [model]."
+                )
     kind = table.entries.get("kind", "linear")
     if not isinstance(kind, str) or kind not in _FITS:
         raise table.wrong("kind", " or ".join(f'"{name}"' for name in _FITS))

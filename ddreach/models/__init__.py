@@ -5,7 +5,7 @@ from .base import Model, as_input, has_own_step, joined, require_moderate, succe
 from .calibrated import calibrate, fit_calibrated
 from .conformal import CalibratedModel
 from .dynamics import Dynamics, as_dynamics
-from .equations import EquationModel, fit_equations
+from .equations import EquationModel, Statement, as_bounds, fit_equations
 from .fitted import FittedModel, bounds_interpolation
 from .linear import FittedLinearModel, KnownLinearModel, fit_linear, known_linear
 from .lipschitz import LipschitzModel, fit_lipschitz
@@ -17,4 +17,4 @@ from .propagator import Commentary, Departure, Drive, Propagator, require_room
 from .replay import Replay
 from .scenarios import Scenarios
 from .simulation import Simulation
-from .smooth import SmoothModel, fit_smooth
+from .smooth import SmoothModel, as_curvature, fit_smooth

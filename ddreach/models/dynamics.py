@@ -118,8 +118,8 @@ class Dynamics(Model):
         if not self.can_enclose:
             raise DDReachError(
                 f"{purpose} needs to know how a successor depends on the state and the input, and "
-                f"{type(self.original).__name__} has no `enclose` that tells it. Use a linear, "
-                "polynomial or Lipschitz model, or write that method for a model of your own."
+                f"{type(self.original).__name__} has no `enclose` that tells it. Use a built-in "
+                "model with a noise bound, or write that method for a model of your own."
             )
 
     def require_plan_sets(self, *, controlled: bool) -> None:

@@ -2,3 +2,4 @@
 
 from .model import EquationModel, fit_equations
 from .row import Row
+from .statement import Statement, as_bounds

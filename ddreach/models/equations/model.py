@@ -145,8 +145,9 @@ class EquationModel(TermModel):
     def _family(self) -> Family:
         return Family(self.terms, self.rows, self._parameters, self.data)
 
-    def __repr__(self) -> str:
-        if not self._parameters:
-            return super().__repr__()
+    def parameters_text(self) -> str:
         ranges = bulleted(spelt(*each) for each in self._parameters.items())
-        return f"{super().__repr__()}\nParameters:\n{ranges}"
+        return ranges and f"Parameters:\n{ranges}"
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()}\n{self.parameters_text()}".rstrip()

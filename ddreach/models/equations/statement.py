@@ -27,7 +27,7 @@ class Statement:
     def __init__(self, data: Trajectories, equations: Any, parameters: Any) -> None:
         signals = (*data.state_names, *data.input_names)
         self.texts = _by_state(equations, data.state_names)
-        self.bounds = _as_bounds(parameters, signals)
+        self.bounds = as_bounds(parameters, signals)
         # The shortest decimal, so that a constant means what it would in the text.
         constants = {
             p: Fraction(repr(low)) for p, (low, high) in self.bounds.items() if low == high
@@ -85,7 +85,7 @@ def _by_state(equations: Any, states: Sequence[str]) -> dict[str, str]:
     return {state: str(texts[state]) for state in states}
 
 
-def _as_bounds(parameters: Any, signals: Sequence[str]) -> Bounds:
+def as_bounds(parameters: Any, signals: Sequence[str]) -> Bounds:
     is_listed = isinstance(parameters, Mapping | list | tuple)
     if not is_listed or not all(isinstance(name, str) for name in parameters):
         raise DDReachError(
