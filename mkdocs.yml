@@ -52,6 +52,7 @@ nav:
       - tutorials/tuning.md
       - tutorials/heater.md
       - tutorials/pendulum.md
+      - tutorials/swing.md
       - tutorials/examples.md
   - How to:
       - how-to/logs.md
