@@ -39,7 +39,7 @@ from .polynomial_runs import OwnUnits, PolynomialCandidates, PolynomialSimulatio
 from .taylor import Coefficients, Expansion, TaylorDynamics
 
 # Tuning: the generators for each variable of the set over which the models are bounded.
-_ORDER = 20
+_ORDER = 50
 
 
 def fit_polynomial(

@@ -24,19 +24,22 @@ if TYPE_CHECKING:
 
 # A piece is rough where its remainder passes these shares of the noise and of the set, together.
 _OF_NOISE, _OF_SET = 0.1, 1e-5
+# Each factor beyond these doubles that, as it does the pieces that would help.
+_FEW_FACTORS = 4
 # Its generators are realigned from this share of that on.
 _REALIGN = 0.3
 _HALVINGS = 8  # in one step
 
 # Unless the caller says otherwise, the pieces of a step hold about this many numbers.
-_WORK = 2 * 10**6
+_WORK = 4 * 10**6
 _CONTROLLER_WORK = 20_000  # what takes as long as a controller does for one piece
-_MOST_PIECES = 1000
+# Nor are they more than this, or hold more numbers than this over all steps.
+_MOST_PIECES, _STORED = 1000, 10**8
 
 # A reduction keeps this share of the generators, so that the next steps need none.
 _KEPT = 0.75
-# Pieces that are many keep only this share of `max_order`.
-_LEAST_SHARE = 0.4
+# Many pieces or states keep only this share of `max_order`, but never less than this order.
+_LEAST_SHARE, _LEAST_ORDER = 0.4, 20
 
 
 class TaylorPropagator(Propagator):
@@ -46,19 +49,22 @@ class TaylorPropagator(Propagator):
         self.state, self._model, self._order, self._kept = state, model, order, kept
         self._set, self._pieces = taylor.lifted(state, kept), Pieces.of([state])
         self._most: int | None = 1
+        self._storable = 1
         self._causes = Causes(rows(state, slice(model.state_dim)))
         self.widths = self._causes.widths
 
     def allow_pieces(self, most: int | None) -> None:
-        self._most = most
+        self._most = 1 if self._kept else most
 
     def require_room(self, inputs: Sequence[Zonotope | None], *, controlled: bool) -> None:
         require_room(self.state, inputs, self._order)
+        _, dim, low, _ = self._set.g.shape
+        stored = taylor.PIECE_ORDER * dim**2 * max(len(inputs), 1)  # for a piece of each step
+        self._storable = max(min(_STORED // stored, _MOST_PIECES), 1)
         if self._most is not None:
-            _, dim, low, _ = self._set.g.shape
             generators = dim * min(self._order, 3 * len(inputs))
             require_memory(
-                int(self._most * dim * (20 * low * generators + 8 * dim * len(inputs))),
+                int(self._most * (stored + self._model.operations * low * generators)),
                 f"{len(inputs):,} steps of {self._most:,} pieces",
                 "Use fewer steps or a smaller `max_pieces`.",
             )
@@ -76,19 +82,19 @@ class TaylorPropagator(Propagator):
         (n, p), joint = self.state.generators.shape, drive.joint
         self._causes.note_drive(drive, p)
         known = taylor.with_inputs(self._set, rows(joint, slice(n, None)), self._kept, p)
-        self._advance(known, joint.basis, 0)
+        self._advance(known, joint.basis, controlled=False)
 
     def advance_parts(self, drives: Sequence[Drive]) -> None:
         wholes = [below(each.joint, each.memory or point(0)) for each in drives]
         self._causes.note_drive(drives[0], self._set.columns)
-        self._advance(taylor.on_columns(self._set, wholes), wholes[0].basis, _CONTROLLER_WORK)
+        self._advance(taylor.on_columns(self._set, wholes), wholes[0].basis, controlled=True)
 
-    def _advance(self, known: Taylor, basis: Basis, work: int) -> None:
+    def _advance(self, known: Taylor, basis: Basis, *, controlled: bool) -> None:
         """``known`` has the states, the inputs and a controller's next memory."""
         model, size = self._model, self._model.state_dim + self._model.input_dim
         with np.errstate(over="ignore", invalid="ignore"):
             require_moderate(known.size)
-            known, terms, roughness = self._split(known, work)
+            known, terms, roughness = self._split(known, self._budget(known, controlled))
             joint, memory = known.rows(slice(size)), known.rows(slice(size, None))
             found = image(terms, model.bounded(joint, terms), model.noise.center)
             states = taylor.plus_zonotope(found.whole(), model.noise.generators)
@@ -100,22 +106,25 @@ class TaylorPropagator(Propagator):
         self._set = taylor.without_errors(reduced)
         lost = (reduced.errors - aligned.errors).mean(axis=0)
         self._causes.note_step(found, model.noise, old, lost[:n], scale[:n])
-        if work:  # only the pieces of the signals are kept
+        if controlled:  # only the pieces of the signals are kept
             self.state = taylor.enclosing(self._set, self._order, self._kept, basis)
         else:
             self.state, self._pieces = self._outlined(self._set, basis)
 
     def _outlined(self, reached: Taylor, basis: Basis) -> tuple[Zonotope, Pieces]:
-        return taylor.outlined(reached, self._order, self._kept, self._most or _MOST_PIECES, basis)
+        return taylor.outlined(
+            reached, self._order, self._kept, self._most or self._storable, basis
+        )
 
-    def _split(self, known: Taylor, work: int) -> tuple[Taylor, Taylor, Array]:
+    def _split(self, known: Taylor, most: int) -> tuple[Taylor, Taylor, Array]:
         """Halve the pieces that need it. Return all, with their terms and their roughness."""
         n, joint = self._model.state_dim, slice(self._model.state_dim + self._model.input_dim)
         scale = taylor.half_widths(known)[joint]
         noise = np.abs(self._model.noise.generators).sum(axis=1)
         states = np.maximum(scale[:n], noise)
         tolerance = (_OF_NOISE * noise / states + _OF_SET).sum()
-        done, room = [], self._budget(known, work) - len(known)
+        tolerance *= 2 ** max(known.basis.factors - _FEW_FACTORS, 0)
+        done, room = [], most - len(known)
         for halving in range(_HALVINGS + 1):
             room = room if halving < _HALVINGS else 0
             try:
@@ -144,16 +153,16 @@ class TaylorPropagator(Propagator):
         pieces, all_terms, measures = zip(*done, strict=True)
         return taylor.stacked(pieces, 0), taylor.stacked(all_terms, 0), np.concatenate(measures)
 
-    def _budget(self, known: Taylor, work: int) -> int:
-        if self._kept or self._most is not None:
-            return 1 if self._kept else self._most or 1
+    def _budget(self, known: Taylor, controlled: bool) -> int:
+        if self._most is not None:
+            return self._most
         generators = known.g.shape[1] * min(self._order, 100) * _LEAST_SHARE
         each = self._model.operations * (known.basis.low * generators + known.basis.size**2)
-        return int(min(_WORK // (each + work), _MOST_PIECES))
+        return int(min(_WORK // (each + _CONTROLLER_WORK * controlled), self._storable))
 
     def _reduced(self, following: Taylor, scale: Array) -> Taylor:
-        order = self._order * max(_LEAST_SHARE, len(following) ** -0.25)
-        most = len(scale) * max(order, 4)
+        order = self._order * np.clip(math.sqrt(2 / following.errors.size), _LEAST_SHARE, 1)
+        most = len(scale) * max(order, _LEAST_ORDER)
         if following.g.shape[3] <= most:
             return following
         return taylor.reduced(following, math.floor(_KEPT * most), scale)

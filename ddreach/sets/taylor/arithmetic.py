@@ -48,7 +48,7 @@ class Taylor:
     @cached_property
     def norms(self) -> Array:
         """The sum over the generators of the size of each coefficient."""
-        return np.einsum("prmj->prm", np.abs(self.g))
+        return np.abs(self.g) @ np.ones(self.g.shape[3])
 
     @cached_property
     def spread(self) -> Array:

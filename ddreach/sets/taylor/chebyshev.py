@@ -89,10 +89,9 @@ class Chebyshev:
         return flat.reshape(*flat.shape[:-1], self.low, self.low)
 
     @cache  # noqa: B019  (there are few bases, and they live for ever)
-    def substitution(self, scale: float, shift: float) -> Array:
-        """Return, for each factor a, the matrix that puts ``scale * a + shift`` in its place.
-
-        That is exact if both numbers are multiples of 1/16.
+    def substitution(self, scale: float, shift: float) -> tuple[Array, float]:
+        """Return, for each factor a, the matrix that puts ``scale * a + shift`` in its place,
+        and the most that it enlarges a sum of sizes. It is exact for multiples of 1/16.
         """
         times = (np.eye(self.degree + 1, k=1) + np.eye(self.degree + 1, k=-1)) / 2
         times[1, 0] = 1.0
@@ -100,7 +99,7 @@ class Chebyshev:
         columns = [np.eye(len(times))[0], times[:, 0]]
         while len(columns) < len(times):
             columns.append(2 * times @ columns[-1] - columns[-2])
-        return self._along_each(np.array(columns).T)
+        return self._along_each(np.array(columns).T), float(np.abs(columns).sum(axis=1).max())
 
     @cache  # noqa: B019
     def derivative(self) -> Array:

@@ -18,29 +18,33 @@ from .refinement import half_widths
 from .reshaping import halved
 from .zonotopes import boxes, flat
 
-# All tuning.
-
-# A piece is drawn in halves while its curves make up this share of a row of the whole set.
+# Tuning. A piece is drawn in halves while its curves make up this share of a row of the whole set.
 _CURVED = 0.002
-# Drawing ends at pieces with this many coefficients in all, or at twice the Taylor models.
-_DRAWN = 700
+# Drawing ends at about twice the Taylor models, or else by their factors. With more, it takes long
+# and gains little.
+_DRAWN = {1: 32, 2: 32, 3: 16, 4: 16, 5: 8, 6: 8}
 # The generators for each row of a piece that is one of several.
-_ORDER = 8
+PIECE_ORDER = 8
 # A hull is close to a box, so it stands for a single model only if it narrows a row by this share.
 _NARROWER = 0.05
+
+_DIAGONALS = np.array([[1.0, 1.0], [1.0, -1.0]])
 
 
 def outlined(
     model: Taylor, order: float, kept: int, most: int, basis: Basis
 ) -> tuple[Zonotope, Pieces]:
-    """Return one zonotope around all pieces, and at most ``most`` that follow their curves."""
-    most = min(most, max(_DRAWN // model.basis.size, 2 * len(model)))
+    """Return one zonotope around all pieces, and at most ``most`` that follow their curves.
+
+    With ``kept`` factors, that must be 1.
+    """
+    most = min(most, max(_DRAWN.get(model.basis.factors, 1), 2 * len(model) - 1))
     curves = Taylor(model.basis, model.c, model.g[..., :0], 0 * model.errors)
     curves, origins = _drawn(curves, half_widths(model), most)
     if len(curves) == 1:
         whole = enclosing(model, order, kept, basis)
         return whole, Pieces.of([whole])
-    count = model.c.shape[1] * (min(order, _ORDER) - 1)
+    count = model.c.shape[1] * (min(order, PIECE_ORDER) - 1)
     _, generators, radii = flat(model)
     generators, radii = _girard(generators[..., model.basis.size - 1 :], radii, count)
     radii = radii[origins] + curves.errors
@@ -49,7 +53,7 @@ def outlined(
     whole = compact(_hull(pieces), order)
     if len(model) == 1:
         radii = np.abs(whole.generators).sum(axis=1)
-        if kept or not (radii < (1 - _NARROWER) * model.radii[0]).any():
+        if not (radii < (1 - _NARROWER) * model.radii[0]).any():
             whole = enclosing(model, order, kept, basis)
     return whole, pieces
 
@@ -58,7 +62,7 @@ def enclosing(model: Taylor, order: float, kept: int, basis: Basis) -> Zonotope:
     """Return one zonotope around all pieces. The ``kept`` factors of a single one come first."""
     rows = model.c.shape[1]
     if len(model) > 1:
-        return compact(_hull(Pieces(*outlines(model, rows * _ORDER), basis)), order)
+        return compact(_hull(Pieces(*outlines(model, rows * PIECE_ORDER), basis)), order)
     centers, (generators,) = outlines(model, rows * (order - 1), kept)
     used = generators.any(axis=0) | (np.arange(generators.shape[1]) < kept)
     return unchecked(centers[0], generators[:, used], basis)
@@ -108,22 +112,25 @@ def _drawn(model: Taylor, scale: Array, most: int) -> tuple[Taylor, Indices]:
 
 
 def _hull(pieces: Pieces) -> Zonotope:
-    """Return their box, with two corners cut off for each of some pairs of rows.
+    """Return their box, with its corners cut off for some pairs of rows that move together.
 
-    With the box scaled to [−1, 1], |xᵢ − xⱼ| ≤ 2 (1 − s) leaves s (1, 1) plus 1 − s times the box.
+    With the box scaled to [−1, 1], the octagon |x − y| ≤ 2 − 2 s, |x + y| ≤ 2 − 2 t is the sum of
+    the segments ±s (1, 1) and ±t (1, −1), and 1 − s − t times the box.
     """
     around = pieces.box()
     middle, radii, n = around.center, np.abs(around.generators).sum(axis=1), pieces.dim
     points = np.concatenate([(pieces.centers - middle)[..., None], pieces.generators], axis=2)
     points /= positive(radii)[:, None]
-    together = np.triu((points @ points.transpose(0, 2, 1)).sum(axis=0), 1)
-    diagonals, rest = [], radii.copy()
+    together = np.triu(np.abs((points @ points.transpose(0, 2, 1)).sum(axis=0)), 1)
+    diagonals, rest = np.zeros((n, 0)), radii.copy()
     while together.any():
-        i, j = np.unravel_index(np.abs(together).argmax(), (n, n))
-        sign = np.sign(together[i, j])
-        together[[i, j]] = together[:, [i, j]] = 0.0
-        across = np.abs(points[:, i] - sign * points[:, j]).sum(axis=1).max()
-        if (share := 1 - across / 2 - rounding(points.shape[2])) > 0:
-            diagonals.append(share * radii * (np.eye(n)[i] + sign * np.eye(n)[j]))
-            rest[[i, j]] *= 1 - share + rounding(0)
-    return unchecked(middle, np.column_stack([*diagonals, box(rest)]), pieces.basis)
+        pair = list(np.unravel_index(together.argmax(), (n, n)))
+        together[pair] = together[:, pair] = 0.0
+        across = np.abs(_DIAGONALS[::-1] @ points[:, pair]).sum(axis=2).max(axis=0)
+        shares = np.maximum(1 - across / 2 - rounding(points.shape[2]), 0)
+        shares /= max(shares.sum(), 1)
+        cuts = np.zeros((n, 2))
+        cuts[pair] = radii[pair, None] * _DIAGONALS * shares
+        diagonals = np.hstack([diagonals, cuts[:, shares > 0]])
+        rest[pair] *= 1 - shares.sum() + rounding(4)
+    return unchecked(middle, np.hstack([diagonals, box(rest)]), pieces.basis)

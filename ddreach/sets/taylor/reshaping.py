@@ -22,11 +22,12 @@ def halved(model: Taylor, factors: Indices) -> Taylor:
 
 
 def _substituted(model: Taylor, factors: Indices, scale: float, shift: float) -> Taylor:
-    basis = model.basis
-    matrices = basis.substitution(scale, shift)
-    gain, matrices = np.abs(matrices[0]).sum(axis=0).max(), matrices[factors]
-    c = model.c @ matrices.transpose(0, 2, 1)
-    g = matrices[:, None, : basis.low, : basis.low] @ model.g
+    basis, c, g = model.basis, np.empty_like(model.c), np.empty_like(model.g)
+    matrices, gain = basis.substitution(scale, shift)
+    for factor in set(factors.tolist()):
+        chosen, matrix = factors == factor, matrices[factor]
+        c[chosen] = model.c[chosen] @ matrix.T
+        g[chosen] = matrix[: basis.low, : basis.low] @ model.g[chosen]
     return Taylor(basis, c, g, model.errors + model.slack(gain * model.size))
 
 
