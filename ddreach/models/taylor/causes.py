@@ -11,15 +11,13 @@ from .image import Image
 
 
 class Causes:
-    """What a step adds is known by cause. What it carries over is taken to keep its mixture, and
-    what it brings in from other states to have the mixture of all."""
+    """What a step adds is known by cause. What it carries over is taken to keep its mixture."""
 
     def __init__(self, start: Zonotope) -> None:
         radii = np.abs(start.generators).sum(axis=1)
         others = ("inputs", "noise", "model", "nonlinearity", "reduction")
         self.widths = [{"initial set": radii} | dict.fromkeys(others, 0 * radii)]
         self._driving: dict[str, float] = {}
-        self._new = 0
 
     def note_drive(self, drive: Drive, first: int) -> None:
         """Note the shares of the new generators of the inputs, from column ``first`` on."""
@@ -40,13 +38,16 @@ class Causes:
             "reduction": np.maximum(lost, 0),
         }
         before = self.widths[-1]
-        total = np.sum(list(before.values()), axis=0)
+        total = positive(np.sum(list(before.values()), axis=0))
+        shares = {cause: float(np.sum(width / total)) for cause, width in before.items()}
         carried = np.maximum(radii - sum(added.values()), 0)
-        shares = {cause: before.get(cause, 0.0) / positive(total) for cause in before | added}
-        own, states = np.minimum(carried, total), max(np.count_nonzero(total), 1)
-        self.widths.append(
-            {
-                cause: share * own + share.sum() / states * (carried - own) + added.get(cause, 0.0)
-                for cause, share in shares.items()
-            }
-        )
+        # The start acts through the factors. Where the generators grow, the other causes did it.
+        everything = sum(shares.values()) or 1.0
+        start = carried * shares.pop("initial set") / everything
+        start = np.minimum(start, np.maximum(radii - values.spread.mean(axis=0), 0))
+        if not (others := sum(shares.values())):
+            start, others = carried, 1.0
+        widths = {"initial set": start}
+        for cause in shares | added:
+            widths[cause] = shares.get(cause, 0) / others * (carried - start) + added.get(cause, 0)
+        self.widths.append(widths)
