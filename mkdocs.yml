@@ -86,6 +86,7 @@ nav:
   - Methods and proofs:
       - proofs/method.md
       - proofs/equations.md
+      - proofs/taylor.md
       - proofs/smooth.md
       - proofs/control.md
       - proofs/formulas.md
