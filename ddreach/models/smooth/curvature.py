@@ -8,6 +8,7 @@ import numpy as np
 
 from ...arrays import Array, as_array, frozen, positive
 from ...errors import DDReachError
+from ...expressions import labels_of, require_order
 from ...text import listed
 from ...tolerances import HUGE, TINY, rounding
 from ...trajectories import Trajectories
@@ -78,6 +79,11 @@ def _as_matrix(entry: Any, state: str, names: tuple[str, ...]) -> Array:
             f"{list(names)}, not of shape {matrix.shape}. To give all states the same matrix, "
             "repeat it for each."
         )
+    if matrix.ndim:
+        # A table has labels on both axes, and a list may have them on its rows.
+        parts = entry if isinstance(entry, list | tuple) else (entry, getattr(entry, "T", None))
+        for part in parts:
+            require_order(labels_of(part) or (), names, f"curvature[{state!r}]")
     if matrix.min() < 0:
         raise DDReachError(
             f"`curvature` of {state!r} bounds the size of second derivatives, so it cannot be "

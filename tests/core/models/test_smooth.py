@@ -7,6 +7,7 @@ from fractions import Fraction
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import linprog
 
@@ -264,6 +265,17 @@ def test_every_form_of_the_curvature_is_read_alike():
 def test_a_bad_curvature_is_refused(curvature, message):
     with pytest.raises(dd.DDReachError, match=message):
         dd.fit_smooth(swing_log(60), box([0, 0], 1e-3), curvature)
+
+
+def test_labels_in_another_order_are_refused():
+    """By position, the curvature of x1 would be taken for that of u1."""
+    data, noise, names = swing_log(60), box([0, 0], 1e-3), ["x1", "x2", "u1"]
+    table = pd.DataFrame(SWING[1], index=names, columns=names)
+    assert (dd.fit_smooth(data, noise, [0, table]).curvature == SWING).all()
+    swapped = table.iloc[::-1, ::-1]
+    for entry in (swapped, table[::-1], swapped[::-1], [swapped[name] for name in swapped]):
+        with pytest.raises(dd.DDReachError, match="in the order x1, x2, u1"):
+            dd.fit_smooth(data, noise, [0, entry])
 
 
 def test_an_input_that_never_varied_is_refused():
