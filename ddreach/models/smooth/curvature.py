@@ -19,6 +19,9 @@ _ASYMMETRY = 0.01
 # An entry is slight if, across the log, it bends a state by less than this share of its range.
 _SLIGHT = 1e-6
 
+# The assumptions name up to this many entries.
+_NAMED = 8
+
 
 def as_curvature(value: Any, data: Trajectories) -> Array:
     """Return a symmetric matrix for each state."""
@@ -110,10 +113,17 @@ def bend(curvature: Array, distances: Array) -> Array:
     return doubled / 2 * (1 + rounding(2 * distances.shape[-1])) + TINY
 
 
-def curvature_text(curvature: Array) -> str:
+def curvature_text(curvature: Array, names: tuple[str, ...]) -> str:
+    """Name the entries if they are few, so that a matrix in another order shows."""
     if (curvature == curvature.max()).all():
         return f"±{curvature.max():.4g}"
     largest = listed(curvature.max(axis=(1, 2)))
     if (curvature == curvature[:, :1, :1]).all():
         return f"±{largest}, by state"
-    return f"the stated bounds, of which the largest are ±{largest}, by state"
+    if len(entries := np.argwhere(np.triu(curvature))) > _NAMED:
+        return f"the stated bounds, of which the largest are ±{largest}, by state"
+    named = "; ".join(
+        f"±{curvature[i, j, k]:.4g} for the next {names[i]!r}, by {names[j]!r} and {names[k]!r}"
+        for i, j, k in entries
+    )
+    return f"{named}. All others are 0"

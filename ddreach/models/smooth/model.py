@@ -106,11 +106,10 @@ class SmoothModel(FittedModel):
 
     def _sentences(self) -> list[str]:
         data = self.data
+        names = (*data.state_names, *data.input_names)
         ranges = ", ".join(
             "{!r} from {} to {}".format(name, *outwards(column.min(), column.max()))
-            for name, column in zip(
-                (*data.state_names, *data.input_names), (*data.x.T, *data.u.T), strict=True
-            )
+            for name, column in zip(names, (*data.x.T, *data.u.T), strict=True)
         )
         return [
             f"The system is x(k+1) = f(x(k){', u(k)' if data.input_dim else ''}) + w(k), and the "
@@ -118,7 +117,7 @@ class SmoothModel(FittedModel):
             noise_sentence(self.noise, when="step, logged or future"),
             *log_sentences(data),
             "f is twice differentiable, with no kink or jump, and its second derivatives lie "
-            f"within {curvature_text(self.curvature)}.",
+            f"within {curvature_text(self.curvature, names)}.",
             "That holds on the convex hull of the logged samples and of the sets with their "
             f"inputs, also where those leave the log. The log spans {ranges}.",
         ]

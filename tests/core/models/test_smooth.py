@@ -267,6 +267,13 @@ def test_a_bad_curvature_is_refused(curvature, message):
         dd.fit_smooth(swing_log(60), box([0, 0], 1e-3), curvature)
 
 
+def test_the_assumptions_name_a_few_entries_and_the_zeros():
+    said = "within ±0.2 for the next 'x2', by 'x1' and 'x1'. All others are 0."
+    assert said in " ".join(swing_model().assumptions)
+    full = dd.fit_smooth(swing_log(60), box([0, 0], 1e-3), SWING + 0.1)
+    assert "the largest are ±[0.1, 0.3], by state." in " ".join(full.assumptions)
+
+
 def test_labels_in_another_order_are_refused():
     """By position, the curvature of x1 would be taken for that of u1."""
     data, noise, names = swing_log(60), box([0, 0], 1e-3), ["x1", "x2", "u1"]
