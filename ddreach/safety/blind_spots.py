@@ -97,9 +97,10 @@ def _position(pieces: Sequence[Piece]) -> Array:
 
 
 def _first_passage(sets: ReachSets, avoid: OnRegion, part: Piece, steps: list[int]) -> int | None:
-    """A whole set may overlap what its pieces keep clear of, so those have the last word."""
+    """The pairing of pieces is a guess, so they decide only where a whole set meets the part."""
     while (step := _first_crossing(sets, avoid, part, steps)) is not None:
-        if not sets.trace.pieces or _pieces_cross(sets, avoid, part, step):
+        clear = (avoid.apart(k, sets[k].project(avoid.dims), part) for k in (step, step + 1))
+        if not sets.trace.pieces or all(clear) or _pieces_cross(sets, avoid, part, step):
             return step
         steps = steps[steps.index(step) + 1 :]
     return None
@@ -135,10 +136,14 @@ def _states(sets: ReachSets, step: int) -> Pieces:
 
 
 def _neighbours(here: Pieces, there: Pieces) -> tuple[Indices, Indices]:
-    """Pair each piece with the nearest of the other step: which came from which is not known."""
+    """Pair each piece with the nearest of the other step: which came from which is not known.
+
+    The travel of the whole is taken off first, or all would be paired with the nearest tip.
+    """
     from scipy.spatial import KDTree
 
-    points = np.nan_to_num(np.hstack([here.centers.T, there.centers.T]), posinf=0, neginf=0)
+    both = (np.nan_to_num(each.centers.T, posinf=0, neginf=0) for each in (here, there))
+    points = np.hstack([each - each.mean(axis=1, keepdims=True) for each in both])
     widths = np.ptp(points, axis=1) + np.nan_to_num(here.radii[0])
     old, new = np.split(points.T / positive(widths), [len(here)])
     onwards = KDTree(new, balanced_tree=False).query(old)[1]

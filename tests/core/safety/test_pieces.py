@@ -328,6 +328,18 @@ def test_pieces_that_jump_through_an_obstacle_inside_their_whole_set():
     assert "a gap in" in warnings(one, safe=dd.Region(rooms))
 
 
+def test_the_flank_of_a_set_that_travels_far_jumps_too():
+    steps, obstacle = [arc(last=6.3), arc(last=6.3, center=(20, 0))], box([10, 0.9], 0.01)
+    report = dd.check(in_pieces(steps, [box([10, 0], 12)] * 2), obstacle)
+    assert "jump" in report.warnings[0]
+
+
+def test_whole_sets_that_are_clear_warn_of_a_jump_however_their_pieces_pair():
+    """Two pieces may change places on the way."""
+    steps = [stack([[x, -1], [x, 1]], 0.1 * np.eye(2)) for x in (-2, 2)]
+    assert "jump" in warnings(steps, unsafe=HOLE)
+
+
 def test_an_obstacle_that_jumps_through_the_pieces():
     for end, jumps in (0.3, False), (-2, True):
         moving = dd.Region.moving([box([0, 0], 0.1), box([end, 0], 0.1)])
