@@ -13,7 +13,17 @@ from typing import TypeVar
 import numpy as np
 
 from ...arrays import Array, Indices, Mask, frozen
-from ...expressions import Atom, Junction, Node, Temporal, has_rates, is_instant, spans
+from ...expressions import (
+    Atom,
+    Junction,
+    Node,
+    Temporal,
+    conjuncts,
+    has_rates,
+    is_always,
+    is_instant,
+    spans,
+)
 from ...limits import require_at_most
 from ...progress import counted
 from ...reachability import ReachSets
@@ -117,6 +127,17 @@ class Bounds:
                 return
             if stepped := piece_pairs(sets, step, pieces):
                 yield step, stepped
+            if self._is_lost(root, step):
+                return
+
+    def _is_lost(self, root: Node, step: int) -> bool:
+        """Tell whether an `always` is still open at that step, so that no later one can help."""
+        lower = self.robustness()
+        return any(
+            part.wide[0] <= step <= part.wide[1] and not lower.of(part.body)[step] > 0
+            for part in conjuncts(root)
+            if isinstance(part, Temporal) and is_always(part) and is_instant(part.body)
+        )
 
     def _open_rates(self, node: Node, lower: Robustness) -> Mask:
         if isinstance(node, Atom):

@@ -1,5 +1,6 @@
 """A step is proved by its whole set, or by every one of its pieces."""
 
+import functools
 import math
 import pickle
 from dataclasses import replace
@@ -267,11 +268,11 @@ class Squaring(dd.Model):
         return dd.Enclosure([x * x + u], [[2 * x, 1]], unknown=box(0, radius**2))
 
 
-def squared(controller=None, added=0.0):
-    sets = dd.reach(Squaring(), box(0.5, 0.5), [added], 1, controller=controller)
-    starts = [box(x, 1 / 32) for x in np.arange(1, 32, 2) / 32]
-    runs = [dd.reach(Squaring(), each, [added], 1, controller=controller) for each in starts]
-    pieces = tuple(Pieces.of([(run.signals or run)[k] for run in runs]) for k in range(2))
+@functools.cache
+def squared(controller=None, added=0.0, steps=1):
+    starts = [box(0.5, 0.5), *(box(x, 1 / 32) for x in np.arange(1, 32, 2) / 32)]
+    sets, *runs = (dd.reach(Squaring(), z, [added], steps, controller=controller) for z in starts)
+    pieces = tuple(Pieces.of([(run.signals or run)[k] for run in runs]) for k in range(steps + 1))
     return sets, dd.ReachSets(sets, trace=replace(sets.trace, pieces=pieces))
 
 
@@ -302,6 +303,29 @@ def test_rates_keep_to_a_budget_and_say_so(monkeypatch):
     text = "x1 < 0.3 or x1 > 0.7 or diff(x1) < 0.35"
     report = dd.check(squared(added=0.5)[1], require=text, search=False)
     assert "rates from step 0 on were bounded on the whole sets" in report.advice[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "stepped", "verdict"),
+    [
+        ("always(diff(x1) > 0.3)", [0], "inconclusive"),
+        ("always(diff(x1) > 0.24)", [0, 1], "safe"),
+        ("always[1:1](diff(x1) > 0.24) and (x1 > -1 until[0:0] diff(x1) > 0.24)", [0, 1], "safe"),
+        ("always[0:0](eventually[0:1](diff(x1) > 0.3))", [0, 1], "inconclusive"),
+    ],
+)
+def test_pieces_are_stepped_only_while_that_can_prove_the_formula(
+    text, stepped, verdict, monkeypatch
+):
+    steps, original = [], bounds.piece_pairs
+
+    def counting(sets, step, pieces):
+        steps.append(step)
+        return original(sets, step, pieces)
+
+    monkeypatch.setattr(bounds, "piece_pairs", counting)
+    assert dd.check(squared(added=0.5, steps=2)[1], require=text, search=False).verdict == verdict
+    assert steps == stepped
 
 
 def warnings(steps, **question):
