@@ -63,7 +63,7 @@ class TermModel(TaylorDynamics):
     @cached_property
     def _nominal(self) -> Array:
         origin = np.zeros((1, self.terms.count))
-        return self.coefficients(origin, origin[..., None]).theta
+        return self.coefficients(origin, origin[..., None]).theta.reshape(self.state_dim, -1)
 
     def expanded(self, joint: Taylor) -> Expansion:
         return Expansion(evaluated(self.terms, joint), self._nominal)

@@ -100,6 +100,14 @@ def test_a_step_holds_the_linear_programs_of_each_corner(vertices, bounds, monke
     assert radii[:, 0].max() < 1e-12
 
 
+def test_rows_with_many_vertices_serve_a_set_in_pieces(monkeypatch):
+    monkeypatch.setattr(ranges, "_MAX_VERTICES", 0)
+    model, start = dd.fit_equations(log(), STATED, PENDULUM, list(TRUE)), box(9, 0.1)
+    sets, states = dd.reach(model, start, [0], 1, max_pieces=4), start.sample(50, 0)
+    assert len(sets.pieces[1]) > 2
+    assert sets[1].contains(pendulum(*states.T, 0)).all()
+
+
 @pytest.mark.parametrize("size", [1, 1e9])
 def test_a_step_covers_the_rounding_of_known_factors(size):
     model = fitted()
