@@ -28,10 +28,10 @@ def consistent_rows(
 ) -> tuple[list[Row], Bounds]:
     """Return the rows within the box around the ``noise``, and the range of each parameter."""
     radii = _radii(noise)
-    rows = [row.fit(radius, bounds) for row, radius in zip(logged, radii, strict=True)]
-    if None in rows:
-        raise _refusal(logged, noise, bounds, np.array([row is None for row in rows]))
-    return _shared(logged, radii, bounds, [row for row in rows if row])
+    rows, failed = _one_by_one(logged, radii, bounds)
+    if failed.any():
+        raise _refusal(logged, noise, bounds, failed)
+    return _shared(logged, radii, bounds, rows)
 
 
 def shared_parameters(rows: Sequence[Row | LoggedRow]) -> list[str]:
@@ -54,31 +54,63 @@ def _radii(noise: Zonotope) -> Array:
     return np.abs(noise.generators).sum(axis=1) * (1 + rounding(noise.generators.shape[1]))
 
 
-def _shared(
-    logged: Sequence[LoggedRow], radii: Array, bounds: Bounds, rows: list[Row]
-) -> tuple[list[Row], Bounds]:
-    """Intersect the ranges of a parameter in several rows, and fit those again within that."""
-    ranges = _intersected(logged, rows, bounds)
-    narrowed = {name: ranges[name] for name in shared_parameters(rows)}
+def _one_by_one(
+    logged: Sequence[LoggedRow], radii: Array, bounds: Bounds
+) -> tuple[dict[int, Row], Array]:
+    """Return the rows that the log determines alone, by state, and which ones nothing fits."""
+    rows, failed = {}, np.zeros(len(logged), dtype=bool)
     for i, row in enumerate(logged):
-        if names := [name for name in row.parameters if name in narrowed]:
-            if (narrower := row.fit(radii[i], bounds | narrowed)) is None:
-                needed = ", ".join(spelt(name, narrowed[name]) for name in names)
-                raise _apart(f"Together they need {needed}, which fails for {row.state!r}.")
-            rows[i] = narrower
-    return rows, _intersected(logged, rows, ranges) if narrowed else ranges
+        with suppress(RankError):
+            if fitted := row.fit(radii[i], bounds):
+                rows[i] = fitted
+            failed[i] = fitted is None
+    return rows, failed
 
 
-def _intersected(logged: Sequence[LoggedRow], rows: Sequence[Row], bounds: Bounds) -> Bounds:
+def _shared(
+    logged: Sequence[LoggedRow], radii: Array, bounds: Bounds, rows: dict[int, Row]
+) -> tuple[list[Row], Bounds]:
+    """Intersect the ranges of a parameter in several rows, and fit those again within that.
+
+    First those ranges settle the missing ``rows``, which the log alone leaves open.
+    """
+    ranges = _intersected(logged, rows, bounds)
+    while missing := [i for i in range(len(logged)) if i not in rows]:
+        refusals = []
+        for i in missing:
+            try:
+                rows[i] = _within(logged[i], radii[i], ranges)
+            except RankError as error:
+                refusals.append(error)
+        if len(refusals) == len(missing):
+            raise refusals[0]
+        ranges = _intersected(logged, rows, bounds)
+    narrowed = {name: ranges[name] for name in shared_parameters(logged)}
+    for i, row in enumerate(logged):
+        if narrowed.keys() & row.parameters:
+            rows[i] = _within(row, radii[i], bounds | narrowed)
+    if narrowed:
+        ranges = _intersected(logged, rows, ranges)
+    return [rows[i] for i in sorted(rows)], ranges
+
+
+def _within(row: LoggedRow, radius: float, ranges: Bounds) -> Row:
+    if fitted := row.fit(radius, ranges):
+        return fitted
+    needed = ", ".join(spelt(name, ranges[name]) for name in row.parameters if ranges[name] != FREE)
+    raise _apart(f"Together they need {needed}, which fails for {row.state!r}.")
+
+
+def _intersected(logged: Sequence[LoggedRow], rows: dict[int, Row], bounds: Bounds) -> Bounds:
     ranges = dict(bounds)
-    for source, row in zip(logged, rows, strict=True):
+    for i, row in rows.items():
         for name, (lower, upper) in row.ranges().items():
             before = ranges[name]
             ranges[name] = max(lower, before[0]), min(upper, before[1])
             if ranges[name][0] > ranges[name][1]:
                 raise _apart(
-                    f"That of {source.state!r} needs {spelt(name, (lower, upper))}, and the others "
-                    f"{spelt(name, before)}."
+                    f"That of {logged[i].state!r} needs {spelt(name, (lower, upper))}, and the "
+                    f"others {spelt(name, before)}."
                 )
     return ranges
 
@@ -102,10 +134,9 @@ def _refusal(
         return _contradiction(logged[i], stated[i], bounds)
 
     def accepts(wider: Zonotope) -> bool:
-        pairs = list(zip(logged, _radii(wider), strict=True))
-        rows = [fitted for row, radius in pairs if (fitted := row.fit(radius, bounds))]
+        rows, unfit = _one_by_one(logged, _radii(wider), bounds)
         try:
-            return len(rows) == len(logged) and bool(_shared(logged, _radii(wider), bounds, rows))
+            return not unfit.any() and bool(_shared(logged, _radii(wider), bounds, rows))
         except InconsistentDataError:
             return False
 

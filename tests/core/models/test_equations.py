@@ -226,6 +226,26 @@ def test_a_shared_parameter_gets_the_narrower_range():
         )
 
 
+def test_a_shared_parameter_settles_a_row_that_the_log_leaves_open():
+    """In a chain of tanks, each equation alone shows only the sum of its two outflows."""
+    rng, true = np.random.default_rng(0), {"a": 0.1, "b": 0.2, "c": 0.3}
+    x, matrix = rng.uniform(0, 1, (40, 3)), [[0.5, 0, 0], [0.2, 0.7, 0], [0, 0.1, 1]]
+    following = x @ np.transpose(matrix) + NOISE * rng.uniform(-1, 1, x.shape)
+    data, noise = dd.Trajectories.from_transitions(x, None, following), box(*[NOISE] * 3)
+    equations = ["x1 - (b + c)*x1", "x2 + 0.2*x1 - (a + b)*x2", "x3 + a*x2"]
+    for name, (lower, upper) in dd.fit_equations(
+        data, noise, equations, [*true]
+    ).parameters.items():
+        assert lower < true[name] < upper < lower + NOISE
+    with pytest.raises(dd.InconsistentDataError, match="fails for 'x2'"):
+        dd.fit_equations(data, noise, equations, dict.fromkeys(true) | {"b": (0.3, None)})
+    with pytest.raises(dd.InconsistentDataError) as caught:
+        dd.fit_equations(data, box(NOISE, NOISE, NOISE / 2), equations, [*true])
+    dd.fit_equations(data, caught.value.noise, equations, [*true])
+    with pytest.raises(dd.RankError, match="equation of 'x1'"):
+        dd.fit_equations(data, noise, [*equations[:2], "x3 + 0.1*x2"], [*true])
+
+
 @pytest.mark.parametrize("parameters", [[*"abc"], {"a": (0, 0.97), "b": None, "c": None}])
 @pytest.mark.parametrize("radii", [(0.5, 2), (2, 0.5), (0, 0.5)])
 def test_a_refusal_gives_a_bound_that_fits(radii, parameters):
