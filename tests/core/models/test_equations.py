@@ -184,6 +184,26 @@ def test_the_error_of_the_terms_reaches_the_fit():
     assert 0.4999 < lower <= 0.5 <= upper < 0.5001
 
 
+def test_a_step_from_a_logged_sample_holds_its_logged_successor():
+    data = dd.Trajectories.from_transitions([0, 4], None, [3 * LOGGED, 4])
+    model = dd.fit_equations(data, box(0), ["x1"])
+    assert dd.reach(model, [0], None, 1)[1].bounds()[1][0] >= data.x_next[0, 0]
+
+
+def test_a_product_of_two_logged_zeros_has_an_error():
+    x = np.ones((1, 2))
+    data = dd.Trajectories.from_transitions(x, None, x)
+    terms = Statement(data, ["(x1 - 1)*(x2 - 1)", "0"], []).terms
+    assert logged_terms(terms, data).errors[0] >= LOGGED**2
+
+
+def test_the_centre_of_the_noise_hides_no_rounding_of_a_successor():
+    x = np.linspace(-1, 1, 9)
+    data, noise = dd.Trajectories.from_transitions(x, None, 1e6 + 0.3 * x), dd.Zonotope([1e6])
+    lower, upper = dd.fit_equations(data, noise, ["a*x1"], ["a"]).parameters["a"]
+    assert 0.2999 < lower <= 0.3 <= upper < 0.3001
+
+
 def test_tiny_features_and_noise_that_is_no_centred_box():
     rng = np.random.default_rng(0)
     x, noise = rng.uniform(0, 50, (100, 2)), dd.Zonotope([1, -2], [[0.01, 0.01], [0.01, -0.01]])

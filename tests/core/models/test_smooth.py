@@ -100,6 +100,13 @@ def test_the_rounding_of_the_log_is_allowed_for(side):
     assert_holds(model.enclose(dd.Zonotope([1e6])), [[0]], 0)
 
 
+@pytest.mark.parametrize("side", [-1, 1])
+def test_the_rounding_of_the_log_also_acts_through_a_slope_that_the_noise_hides(side):
+    x = fractions([[1e6], [1e6 + 1]])
+    model = dd.fit_smooth(pairs(logged(x, side), None, [0, 0]), box(0, 1), 0)
+    assert_holds(model.enclose(dd.Zonotope([1e6 + 9])), [[0]], 18)
+
+
 def random_slabs(seed, count=3, samples=60, size=4):
     rng = np.random.default_rng(seed)
     normals = rng.normal(size=(count, samples, size)).round(seed % 2 * 9)  # ties, or none
