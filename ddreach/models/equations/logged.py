@@ -52,8 +52,9 @@ def _checked(data: Trajectories, term: Term, operands: list[_Ball]) -> _Ball:
     )
     raise DDReachError(
         f"The term {term.text[:80]!r} is undefined, or beyond {HUGE:g}, at "
-        f"{data.provenance.place(first)}{f', where {where}' if where else ''}. Drop that sample "
-        "with `leave_out`, or keep the argument within the domain, as in sqrt(max(x, 0))."
+        f"{data.provenance.place(first)}{f', where {where}' if where else ''}, or within the "
+        "rounding of the log from there. Drop that sample with `leave_out`, or keep the argument "
+        "within the domain, as in sqrt(max(x, 0))."
     )
 
 

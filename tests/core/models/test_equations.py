@@ -324,6 +324,7 @@ def test_an_estimate_is_empirical_and_names_outliers():
             r"'sqrt\(rate\)' is undefined.*transition 0, where 'rate' is -0.3",
         ),
         (["angle", "log(rate - rate)"], [], "undefined"),
+        (["angle", "log(abs(angle) - abs(angle*(1 - 1e-15)))"], [], "within the rounding"),
         (["angle", "exp(1e3*angle)"], [], "beyond 1e.150"),
     ],
 )
