@@ -64,6 +64,12 @@ def misplaced(labels: Sequence[Any], names: Sequence[str]) -> dict[int, int]:
     }
 
 
+def units_differ(label: str, name: str) -> bool:
+    """Tell whether both end with a unit in brackets, and not with the same."""
+    one, other = (_UNIT.search(each) for each in (label, name))
+    return bool(one and other and one[0].strip("()[] ") != other[0].strip("()[] "))
+
+
 def require_order(
     labels: Sequence[Any], names: Sequence[str], argument: str, *, swaps_only: bool = False
 ) -> None:

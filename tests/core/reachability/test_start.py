@@ -292,3 +292,13 @@ def test_validate_refuses_a_log_of_other_signals_for_every_model():
     model = dd.fit_linear(dd.Trajectories([8, 4, 2, 1], period=1), box([0], 0.01))
     with pytest.raises(dd.DDReachError, match="period of 10"):
         dd.validate(model, dd.Trajectories([8, 4, 2, 1], period=10), 2)
+
+
+@pytest.mark.parametrize(
+    ("label", "warns"), [("angle (deg)", True), ("angle [rad]", False), ("angle", False)]
+)
+def test_a_history_in_another_unit_draws_a_warning(label, warns):
+    log = dd.Trajectories([8, 4, 2, 1], state_names=["angle (rad)"])
+    model = dd.fit_linear(log, dd.Zonotope([0], [[0.1]]))
+    sets = dd.reach(model, dd.Trajectories([8, 4], state_names=[label]), None, 1)
+    assert any("no unit is converted" in each for each in sets.warnings) == warns
