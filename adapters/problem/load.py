@@ -42,6 +42,7 @@ _FITS: dict[str, Callable[..., Any]] = {
     "calibrated": dd.fit_calibrated,
 }
 _NOISE_FORMS = '{ lower, upper }, { center, generators } or "estimate"'
+_PERIOD = "All that [model] states must be for a step of the `period` in [data]."
 _TOP_KEYS = ("data", "model", "controller", "reach", "unsafe", "safe", "require", "format")
 _FORMAT = 1
 _MAX_BYTES = 2**26
@@ -73,7 +74,12 @@ class Problem:
 
     def fit(self, data: dd.Trajectories) -> Dynamics:
         with Table({}, "[model]", ()).blamed():
-            return _FITS[self.kind](data, **self.arguments)
+            try:
+                return _FITS[self.kind](data, **self.arguments)
+            except dd.InconsistentDataError as error:
+                if self.source.has_period:
+                    error.args = (f"{error} {_PERIOD}",)
+                raise
 
 
 def load_problem(path: Path, *, needs_initial: bool = True) -> Problem:

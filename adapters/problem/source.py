@@ -23,6 +23,7 @@ class Source:
         table.need("files", "the paths of the log, relative to this file")
         table.need("states", "the columns that hold the states")
         self._table, self._base = table, base
+        self.has_period = "period" in table
         self.files: list[Path] = []
         self.data, self.clock = self._read(table, base)
 

@@ -9,6 +9,7 @@ from typing import Any
 from ..errors import InconsistentDataError
 from ..identification import noise_sentence
 from ..sets import Basis, Zonotope
+from ..times import time_text
 from ..trajectories import Trajectories
 from .data_region import DataRegion
 from .dynamics import Dynamics
@@ -90,6 +91,14 @@ def log_sentences(data: Trajectories, sensor: Zonotope | None = None) -> list[st
     else:
         trust = "The logged states and inputs are exact."
     return [*read, trust]
+
+
+def step_sentences(data: Trajectories, subject: str) -> list[str]:
+    """Say for which step the user's numbers are taken, since resampling changes it."""
+    if not data.period:
+        return []
+    step = time_text(1, data.step_seconds) if data.step_seconds else f"{data.period:.6g}"
+    return [f"{subject} and the noise bound are for one step of {step}."]
 
 
 @contextmanager

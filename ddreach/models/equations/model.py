@@ -16,7 +16,7 @@ from ...identification import Candidates, as_noise, noise_sentence
 from ...sets import Zonotope
 from ...text import bulleted
 from ...trajectories import Trajectories, as_trajectories
-from ..fitted import log_sentences
+from ..fitted import log_sentences, step_sentences
 from ..taylor import Coefficients, TermModel
 from .consistent import consistent_rows, influential, shared_parameters, spelt
 from .logged import logged_terms
@@ -100,6 +100,7 @@ class EquationModel(TermModel):
             sentences.append(f"The parameters meet the given bounds: {', '.join(given)}.")
         sentences += [
             noise_sentence(self.noise, when="step, logged or future"),
+            *step_sentences(data, "The equations"),
             *log_sentences(data),
         ]
         joint = [f"one value of {name!r}" for name in shared_parameters(self.rows)]

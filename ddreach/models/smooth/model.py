@@ -25,7 +25,7 @@ from ...text import listed, outwards, rounded
 from ...tolerances import INCONSISTENT, rounding
 from ...trajectories import Trajectories, as_trajectories
 from ..base import require_moderate
-from ..fitted import FittedModel, log_sentences
+from ..fitted import FittedModel, log_sentences, step_sentences
 from .curvature import as_curvature, bend, curvature_text, matters
 from .neighbours import Neighbours
 from .scatter import scatter, suspects
@@ -120,6 +120,7 @@ class SmoothModel(FittedModel):
             f"within {curvature_text(self.curvature, names)}.",
             "That holds on the convex hull of the logged samples and of the sets with their "
             f"inputs, also where those leave the log. The log spans {ranges}.",
+            *step_sentences(data, "The curvature"),
         ]
 
     def advice(self, *, too_wide: bool) -> list[str]:

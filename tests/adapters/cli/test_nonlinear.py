@@ -22,6 +22,8 @@ PROBLEM = f"""\
 files = ["log.csv"]
 states = ["level (m)", "T"]
 inputs = ["Q"]
+time = "t"
+time_unit = "s"
 run = "run"
 
 [model]
@@ -48,10 +50,10 @@ def problem(tmp_path):
     rng, rows = np.random.default_rng(0), []
     for label in range(20):
         state = rng.uniform([1.7, -1], [3.5, 1])
-        for _ in range(5):
-            rows.append([label, *state, rng.uniform(-1, 1.5)])
-            state = following(*rows[-1][1:]) + rng.uniform(-8e-4, 8e-4, 2)
-    np.savetxt(tmp_path / "log.csv", rows, delimiter=",", header="run,level (m),T,Q", comments="")
+        for time in range(5):
+            rows.append([label, time, *state, rng.uniform(-1, 1.5)])
+            state = following(*rows[-1][2:]) + rng.uniform(-8e-4, 8e-4, 2)
+    np.savetxt(tmp_path / "log.csv", rows, delimiter=",", header="run,t,level (m),T,Q", comments="")
 
     def written(*changes):
         text = PROBLEM
@@ -95,6 +97,14 @@ def test_the_ranges_hold_the_true_parameters_and_a_counterexample_replays(proble
     assert state == pytest.approx(found["states"][-1])
     assert state[1] >= 0.7
     assert "Parameters: - a in [0.79" in run(capsys, "reach", path).words
+
+
+@pytest.mark.parametrize("model", [EQUATIONS, SMOOTH], ids=["equations", "smooth"])
+def test_the_step_of_resampled_data_is_named(model, problem, capsys):
+    changes = (EQUATIONS, model), ('run = "run"', 'run = "run"\nperiod = "2s"')
+    assert "a step of the `period` in [data]" in run(capsys, "reach", problem(*changes)).err
+    path = problem(*changes, ("0.001", "0.5"), ("steps = 3", "steps = 0"))
+    assert "are for one step of 2 s." in run(capsys, "reach", path).words
 
 
 def test_max_pieces_bounds_the_exported_pieces(problem, tmp_path, capsys):
