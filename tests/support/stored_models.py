@@ -18,7 +18,7 @@ PRIOR = dd.IntervalMatrix([[0, 0, 0], [-1, 0, 0]], [[1, np.inf, 1], [0, 1, 1]], 
 
 # A model file marks its records with the key "type".
 EQUATIONS = [
-    'a*T °C + 0.1*a "level" + type*Q + b*sin(T °C)**2',
+    'a*T °C + 0.1*a "level" + type*Q + b*sin(T °C + 1)**2',
     '-0.2*T °C + c*a "level" + d*Q',
 ]
 PARAMETERS = {"a": (0, 1), "type": None, "b": (-1, np.inf), "c": (None, 1), "d": (0.2, 0.2)}

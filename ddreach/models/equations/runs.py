@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,18 @@ from ..simulation import TermSimulation
 from .logged import logged_terms
 from .row import Row
 
+
+def _sum(*operands: Any) -> Any:
+    return sum(operands)
+
+
+def _power(exponent: np.float64, base: Any) -> Any:
+    return base**exponent
+
+
+# No lambdas: a model keeps these, and is pickled to reach another process.
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
-    "+": lambda *operands: sum(operands),
+    "+": _sum,
     "*": operator.mul,
     "min": np.minimum,
     "max": np.maximum,
@@ -88,9 +99,9 @@ class _Program:
 def _function(term: Term) -> Callable[..., Any]:
     value = np.float64(term.value)
     if term.operation == "number":
-        return lambda: value
+        return partial(np.float64, value)
     if term.operation == "**":
-        return lambda base: base**value
+        return partial(_power, value)
     return _FUNCTIONS[term.operation]
 
 

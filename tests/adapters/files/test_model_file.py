@@ -100,8 +100,9 @@ def test_a_loaded_model_answers_the_same_with_its_cache_and_without(name, path, 
     assert answers(load_model(path)) == expected
 
 
-@pytest.mark.parametrize("name", ["equations", "smooth"])
+@pytest.mark.parametrize("name", ["equations", "polynomial", "smooth"])
 def test_a_used_model_can_be_pickled_for_another_process(name):
+    built(name).candidates()  # what a search for counterexamples leaves in it
     expected = plain(list(asked(built(name))))
     assert plain(list(asked(pickle.loads(pickle.dumps(built(name)))))) == expected
 
