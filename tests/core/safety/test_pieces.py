@@ -190,6 +190,22 @@ def test_gaps_are_lower_bounds_in_exact_arithmetic(scale):
         assert np.allclose(found, true.astype(float), rtol=0, atol=1e-12 * scale + 1e-300)
 
 
+def test_a_gap_to_a_far_wall_is_a_lower_bound_too():
+    assert stack([[-1]], [[0]]).gaps(np.ones((1, 1)), np.array([-1e20])) < 1e20
+
+
+def test_the_box_around_pieces_holds_what_their_sums_lose():
+    around = stack([[0]], [[1, 1e-17]]).box()
+    assert np.abs(fractions(around.generators)).sum() - abs(around.center[0]) > 1
+
+
+def test_the_rounding_of_an_unsafe_zonotope_counts_against_a_piece():
+    """It reaches from −2e20 to 1, and in floats to 0."""
+    unsafe = dd.Zonotope([-1e20], [[1e20, 1]])
+    proof = dd.Certificate(0, "", "apart", unsafe, None, [1], 1)
+    assert (piecewise.clearances([proof], stack([[0.5], [1e9]], [[0]])) > 0).tolist() == [0, 1]
+
+
 @pytest.mark.parametrize(
     ("kind", "piece", "vector"),
     [
@@ -296,6 +312,16 @@ def test_the_pairs_of_the_pieces_hold_the_runs_of_a_loop():
         run = dd.reach(Squaring(), [start], [0], 1, controller=law(reference))
         pair = np.concatenate([each.center for each in run.signals])
         assert (stepped[min(int(16 * start), 15)] + box(np.zeros(6), 1e-9)).contains(pair)
+
+
+def test_the_pairs_of_the_pieces_follow_the_schedule_of_the_reference():
+    _, sets = squared(dd.Controller([[-0.5]], reference={0: 0, 1: 1}))
+    assert (bounds.piece_pairs(sets, 0, sets.trace.pieces[0]).centers[:, [2, 5]] == [0, 1]).all()
+
+
+def test_a_rate_among_many_clauses_is_unknown_without_pairs():
+    steps = [with_piece(arc(), 3, [0, 0]), arc()]
+    assert dd.check(in_pieces(steps), require=f"{ROOMS} or diff(x1) > 9").verdict == "inconclusive"
 
 
 def test_rates_keep_to_a_budget_and_say_so(monkeypatch):
