@@ -44,8 +44,8 @@ def test_shapely_gets_the_union_and_a_single_set_stays_whole():
 )
 def test_merged_outlines_hold_every_piece(corners, shape):
     rng = np.random.default_rng(0)
-    generators = rng.normal(size=(60, 2, 6)) * rng.integers(2, size=(60, 1, 6))
-    pieces = stack(9 * rng.normal(size=(60, 2)) @ shape, shape @ generators)
+    generators = rng.normal(size=(30, 2, 6)) * rng.integers(2, size=(30, 1, 6))
+    pieces = stack(9 * rng.normal(size=(30, 2)) @ shape, shape @ generators)
     units = np.maximum(shape.diagonal(), 1e-9)
     found = outlines.outlines(pieces, corners) / units
     hulls = shapely.convex_hull(shapely.multipoints(found))

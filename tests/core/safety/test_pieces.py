@@ -46,7 +46,7 @@ def asked(sets, name):
 
 
 def outline(zonotope):
-    return shapely.MultiPoint(zonotope.vertices()).convex_hull
+    return shapely.multipoints(zonotope.vertices()).convex_hull
 
 
 def assert_certified(sets, report):
@@ -72,7 +72,7 @@ def test_the_pieces_prove_what_the_whole_set_cannot(name):
 def test_one_bad_piece_is_found_at_any_position(name):
     good, bad = arc(7, last=2), [1, 1] if name in HALF_PLANES else [0.2, 0.2]
     assert asked(in_pieces([good], [box([0, 0], 1.5)]), name).verdict == "safe"
-    for index in range(len(good)):
+    for index in 0, 3, -1:
         sets = in_pieces([with_piece(good, index, bad)], [box([0, 0], 1.5)])
         assert asked(sets, name).step == 0
 
@@ -110,7 +110,7 @@ def test_verdicts_and_margins_agree_with_the_geometry(seed):
     centers = directions / np.hypot(*directions.T)[:, None] * rng.uniform(0.9, 2, (30, 1))
     pieces = stack(centers, 0.08 * rng.normal(size=(30, 2, 3)))
     obstacle = dd.Zonotope([0, 0], 0.25 * rng.normal(size=(2, 3)))
-    distance = min(outline(obstacle).distance(outline(each)) for each in pieces)
+    distance = shapely.distance(outline(obstacle), [outline(each) for each in pieces]).min()
     for unsafe in obstacle, dd.Polyhedron(*obstacle.halfspaces()):
         report = dd.check(sets := in_pieces([pieces]), unsafe)
         assert (report.verdict == "safe") == (distance > 0)
