@@ -13,6 +13,7 @@ from ...arrays import Array, positive
 from ...expressions import Schedule, Term
 from ...identification import TiedCandidates
 from ...sets import Zonotope
+from ...tolerances import NUDGE
 from ...trajectories import Trajectories
 from ..simulation import TermSimulation
 from .logged import logged_terms
@@ -56,7 +57,7 @@ class Family:
         data: Trajectories,
     ) -> None:
         self._terms, self._data, self.ranges = terms, data, ranges
-        self._errors = np.array([row.error for row in rows])
+        self.errors = np.array([row.error for row in rows])
         self.names = list(dict.fromkeys(name for row in rows for name in row.parameters))
         self.known = np.array([row.known for row in rows])
         self.parts = np.zeros((len(rows), len(self.names), self.known.shape[1]))
@@ -70,7 +71,7 @@ class Family:
         values = logged_terms(self._terms, self._data).values
         ranges = np.reshape([self.ranges[name] for name in self.names], (-1, 2)).T
         targets = self._data.x_next.T - self.known @ values
-        found = TiedCandidates(self.parts, values, targets, ranges, noise, self._errors)
+        found = TiedCandidates(self.parts, values, targets, ranges, noise, self.errors)
         return found if found.fits(found.center) else None
 
 
@@ -123,6 +124,10 @@ class EquationSimulation(TermSimulation):
     def by_parameters(self, states: Array, inputs: Array, costates: Array) -> Array:
         by_theta = super().by_parameters(states, inputs, costates)
         return np.asarray(np.einsum("it,ipt->p", by_theta, self._family.parts))
+
+    def sizes(self, states: Array, inputs: Array) -> Array:
+        """A term can round far more than its size, as sin(x + 1e13) does. The log shows that."""
+        return np.asarray(super().sizes(states, inputs) + self._family.errors / NUDGE)
 
     def named_parameters(self) -> dict[str, Any]:
         values = zip(self._family.names, self._parameters.tolist(), strict=True)

@@ -47,7 +47,8 @@ def _is_robust(
     if not last or (sizes := run.simulation.sizes(states[:-1], run.inputs[:last])) is None:
         return True
     nudges = NUDGE * (sizes + np.abs(states[1:]))
-    allowed = DRIFT * np.ptp(states, axis=0) + last * nudges.max(axis=0)
+    # A state that stands still has no range, and its nudges are rounded too.
+    allowed = DRIFT * np.ptp(states, axis=0) + 2 * last * nudges.max(axis=0)
     nudges *= np.random.default_rng(0).choice([-1, 1], nudges.shape)
     for each in (nudges, -nudges):
         other = simulator.run(run.parameters, last, run.factors, each)

@@ -181,6 +181,16 @@ def test_a_violation_by_rounding_alone_is_no_counterexample():
     assert dd.check(wide(model, [0.2], None, 1), above(0.2 + 0.1)).verdict == "inconclusive"
 
 
+def test_rounding_within_a_term_is_no_counterexample():
+    equations, noise = ["x1", "sin(x1 + 1e13)"], box([0, 0], 0)
+    model = dd.fit_equations(log(equations, {}, 0, 6, noise), noise, equations)
+    sets = wide(model, [0.3, 0], None, 1)
+    true = np.sin(1e13) * np.cos(0.3) + np.cos(1e13) * np.sin(0.3)
+    assert true < 0.007 < np.sin(0.3 + 1e13)
+    verdicts = [dd.check(sets, above(limit, (1, 1), 1)).verdict for limit in (0.007, -0.5)]
+    assert verdicts == ["inconclusive", "counterexample"]
+
+
 @pytest.mark.parametrize("second", ["sqrt(x1)", "exp(-1/x1**2)", "exp(exp(9 - 3*x1))"])
 def test_a_run_ends_where_it_leaves_a_domain_or_overflows(second):
     equations, noise = ["x1 - 1", second], box([0, 0], 0)
