@@ -28,7 +28,7 @@ def find_name(word: str, names: Sequence[str], noun: str = "state") -> int:
     raise DDReachError(
         f"{word[:60]!r} is not {article} {noun}."
         + "".join(f" Did you mean {name!r}?" for name in close)
-        + f" The {noun}s are {', '.join(map(repr, names[:30]))}."
+        + f" The {noun.replace(' or ', 's and ')}s are {', '.join(map(repr, names[:30]))}."
     )
 
 

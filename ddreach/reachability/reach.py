@@ -77,7 +77,7 @@ def reach(
 
     A polynomial or an equation model follows curved sets as Taylor models, and splits them into at
     most ``max_pieces`` for each step: see ``sets.pieces``. None allows as many as take some 50 ms a
-    step, and 1 never splits.
+    step, and 1 never splits. Sets for all time are not split.
 
     With ``steps=math.inf``, every later state lies in one of ``sets[sets.repeats_from:]``. If no
     proof of that is found, or the sets overflow, ``repeats_from`` is None and ``no_proof`` says
