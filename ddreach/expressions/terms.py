@@ -59,6 +59,9 @@ class Schedule:
     def __len__(self) -> int:
         return len(self._steps)
 
+    def parts(self) -> list[Term]:
+        return [term for term, _ in self._steps]
+
     def evaluate(self, compute: Callable[[Term, list[Value]], Value]) -> list[Value]:
         """Return the value of each term. ``compute`` gets a part and the values of its operands."""
         values: list[Value] = []

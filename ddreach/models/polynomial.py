@@ -174,7 +174,7 @@ class PolynomialModel(TaylorDynamics):
             basis=self.noise.basis,
             assumptions=assumptions,
             warnings=[log.influential(shift)] if self.noise.basis == "empirical" else [],
-            effort=self._models.effort,
+            effort=3 + self._models.effort,
         )
 
     def candidates(self) -> PolynomialCandidates | None:

@@ -17,7 +17,7 @@ from ...sets import Zonotope
 from ...text import bulleted
 from ...trajectories import Trajectories, as_trajectories
 from ..fitted import log_sentences, step_sentences
-from ..taylor import Coefficients, TermModel
+from ..taylor import Coefficients, TermModel, cost
 from .consistent import consistent_rows, influential, shared_parameters, spelt
 from .logged import logged_terms
 from .ranges import Ranges
@@ -84,7 +84,7 @@ class EquationModel(TermModel):
             basis=self.noise.basis,
             assumptions=self._sentences(statement, data),
             warnings=[influential(rows)] if self.noise.basis == "empirical" else [],
-            effort=1 + self._ranges.effort,
+            effort=3 + cost(statement.terms) // 8 + self._ranges.effort,
         )
 
     def _sentences(self, statement: Statement, data: Trajectories) -> list[str]:

@@ -13,6 +13,18 @@ from ...sets import Taylor, taylor
 from ...text import printable
 from ..base import require_moderate
 
+# A function takes about as long as this many plain operations.
+_FUNCTION_COST = 8
+
+
+def cost(terms: Schedule) -> int:
+    return sum(1 if _is_plain(part) else _FUNCTION_COST for part in terms.parts())
+
+
+def _is_plain(term: Term) -> bool:
+    is_whole_power = term.operation == "**" and term.value.denominator == 1 and term.value > 0
+    return is_whole_power or term.operation in ("number", "signal", "+", "*")
+
 
 def evaluated(terms: Schedule, joint: Taylor) -> Taylor:
     """Return a row for each term."""
@@ -36,7 +48,7 @@ def _value(joint: Taylor, term: Term, operands: list[Taylor]) -> Taylor:
             require_moderate(first.size + second.size)
             gap = (first + second.scaled(-1.0)).through("abs")
             return (first + second + gap.scaled(1 if term.operation == "max" else -1)).scaled(0.5)
-        case "**", [base] if term.value.denominator == 1 and term.value > 0:
+        case "**", [base] if _is_plain(term):
             return base ** int(term.value)
     (argument,) = operands
     require_moderate(argument.size)

@@ -15,7 +15,7 @@ from ...tolerances import rounding
 from ..base import require_moderate
 from ..fitted import FittedModel
 from ..propagator import Propagator
-from .evaluation import evaluated
+from .evaluation import cost, evaluated
 from .image import Coefficients, Expansion, image
 from .propagator import TaylorPropagator
 
@@ -58,7 +58,7 @@ class TermModel(TaylorDynamics):
 
     @property
     def operations(self) -> int:
-        return len(self.terms) + self.state_dim
+        return self.state_dim + cost(self.terms)
 
     @cached_property
     def _nominal(self) -> Array:
