@@ -63,6 +63,7 @@ class Commentary:
     departure: Departure | None = None
     refutation: str | None = None  # why the sets from this start forbid "safe"
     meaning: str | None = None  # of their coverage, if the model's own does not apply
+    out_of_pieces: int | None = None  # the first step that had all that were allowed
     start_sentence = "The state starts in the initial set"
 
     def caveats(self, left: Departure | None, *, controlled: bool) -> tuple[list[str], list[str]]:

@@ -59,6 +59,7 @@ def collected(
         warnings.insert(0, commentary.refutation)
     if no_proof is not None:
         warnings.insert(0, f"Nothing is proved beyond step {last}. {no_proof}")
+    responses = tuple(step.response for step in steps if step.response is not None)
     pieces = tuple(step.pieces for step in steps if step.pieces is not None)
     trace = Trace(
         model=model,
@@ -67,9 +68,10 @@ def collected(
         leaves_data_at=left.step if left else None,
         feedback=feedback,
         added=tuple(each or point(m) for each in by_step),
-        responses=tuple(step.response for step in steps if step.response is not None),
+        responses=responses if len(responses) == len(steps) else (),
         loop_states=tuple(step.state for step in steps) if feedback and model.can_enclose else (),
         pieces=pieces if any(len(each) > 1 for each in pieces) else (),
+        out_of_pieces=commentary.out_of_pieces,
         history=loop.history,
         widths=tuple(commentary.widths),
         refutation=model.refutation or commentary.refutation,

@@ -29,7 +29,8 @@ class Trace:
     ``widths`` of its propagator.
 
     ``added`` has the given inputs of each step, the last one too. Under ``feedback`` they are
-    added to the commands, ``inputs`` are what is applied, and each step has its ``responses``.
+    added to the commands, ``inputs`` are what is applied, and each step has its ``responses``
+    unless the law acted piece by piece.
     """
 
     model: Dynamics | None = None
@@ -47,6 +48,7 @@ class Trace:
     meaning: str | None = None  # of the coverage, for a calibrated model
     # For each step, over all signals; empty if the sets are whole. They stay with every slice.
     pieces: tuple[Pieces, ...] = ()
+    out_of_pieces: int | None = None  # the first step that had all that were allowed
 
     def until(self, last: int) -> Trace:
         """Return the trace of steps 0 to ``last``."""

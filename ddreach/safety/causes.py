@@ -18,8 +18,8 @@ _ADVICE = {
     "reduction": "Most of the width comes from order reduction: raise `max_order`.",
 }
 _TAYLOR_ADVICE = {
-    "nonlinearity": "Most of the width comes from enclosing the model's curves over a set: raise "
-    "`max_pieces`, or check the start and the inputs in parts.",
+    "nonlinearity": "Most of the width comes from enclosing the model's curves over a set: check "
+    "the start and the inputs in parts.",
 }
 _CALIBRATED_ADVICE = {
     "prediction error": "Most of the width comes from the error of the prediction on held-out "
@@ -107,6 +107,11 @@ def advice(sets: ReachSets, step: int, shares: dict[str, Array] | None) -> tuple
             sentences.append(known[cause].replace("Most", most))
             if cause == "model":
                 sentences += model.hints
+    if (full := sets.trace.out_of_pieces) is not None and full <= step:
+        sentences.append(
+            f"The sets have all the pieces that they may from step {full} on. More could follow "
+            "their curves better: raise `max_pieces`."
+        )
     if cause == "prediction error":
         sentences += model.remedies(cause, has_history=has_history)
     elif model.memory and not has_history:

@@ -49,12 +49,13 @@ class TaylorPropagator(Propagator):
         self.state, self._model, self._order, self._kept = state, model, order, kept
         self._set, self._pieces = taylor.lifted(state, kept), Pieces.of([state])
         self._most: int | None = 1
-        self._storable = 1
+        self._splits, self._storable = False, 1
         self._causes = Causes(rows(state, slice(model.state_dim)))
         self.widths = self._causes.widths
 
     def allow_pieces(self, most: int | None) -> None:
-        self._most = 1 if self._kept else most
+        if not self._kept:
+            self._most, self._splits = most, True
 
     def require_room(self, inputs: Sequence[Zonotope | None], *, controlled: bool) -> None:
         require_room(self.state, inputs, self._order)
@@ -94,7 +95,8 @@ class TaylorPropagator(Propagator):
         model, size = self._model, self._model.state_dim + self._model.input_dim
         with np.errstate(over="ignore", invalid="ignore"):
             require_moderate(known.size)
-            known, terms, roughness = self._split(known, self._budget(known, controlled))
+            most = self._budget(known, controlled)
+            known, terms, roughness = self._split(known, most)
             joint, memory = known.rows(slice(size)), known.rows(slice(size, None))
             found = image(terms, model.bounded(joint, terms), model.noise.center)
             states = taylor.plus_zonotope(found.whole(), model.noise.generators)
@@ -106,6 +108,9 @@ class TaylorPropagator(Propagator):
         self._set = taylor.without_errors(reduced)
         lost = (reduced.errors - aligned.errors).mean(axis=0)
         self._causes.note_step(found, model.noise, old, lost[:n], scale[:n])
+        is_full = len(known) >= most or len(self._pieces) == self._most
+        if is_full and self._splits and self.out_of_pieces is None:
+            self.out_of_pieces = len(self.widths) - 1
         if controlled:  # only the pieces of the signals are kept
             self.state = taylor.enclosing(self._set, self._order, self._kept, basis)
         else:

@@ -125,6 +125,7 @@ def test_a_delay_and_a_constant_reference_keep_their_factors():
         0.5, 0, period=1, output=["x1"], reference=reference, constant_reference=True, delay=1
     )
     sets = dd.reach(model(), START, None, 12, controller=controller)
+    assert max(map(len, sets.pieces)) == 1
     for goal, x in itertools.product((0.8, 1.0), START.vertices()):
         waiting = 0.0
         for signals in sets.signals:
@@ -136,12 +137,16 @@ def test_the_width_is_traced_to_its_causes():
     def advice(start, inputs, steps, **more):
         sets = dd.reach(model(), start, inputs, steps, **more)
         last = dd.Region(dd.Polyhedron([[1, 0]], [1e9]), steps=(steps, steps))
-        return dd.check(sets, last, search=False).advice[0]
+        return dd.check(sets, last, search=False).advice
 
-    assert "from the initial set" in advice(START, [0], 5)
-    assert "from the noise" in advice([1, 0], [0], 5)
-    assert "from the inputs" in advice([1, 0], dd.Zonotope([0], [[0.1]]), 5)
-    assert "`max_pieces`" in advice(dd.Zonotope([1, 0], 0.4 * np.eye(2)), [0], 27, max_pieces=1)
+    assert "from the initial set" in advice(START, [0], 5)[0]
+    assert "from the noise" in advice([1, 0], [0], 5)[0]
+    assert "from the inputs" in advice([1, 0], dd.Zonotope([0], [[0.1]]), 5)[0]
+    wide = advice(dd.Zonotope([1, 0], 0.4 * np.eye(2)), [0], 27, max_pieces=1)
+    assert "the model's curves" in wide[0]
+    assert "`max_pieces`" in wide[1]
+    assert "`max_pieces`" in advice(START, [0], 5, max_pieces=2)[1]
+    assert "`max_pieces`" not in " ".join(advice(START, [0], 5))
 
 
 @cache
