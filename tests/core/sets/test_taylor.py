@@ -159,6 +159,20 @@ def test_a_factor_that_absorbs_generators_holds_the_piece(name, weight):
         assert holds(result, [moved], [b], *ends(model, [a], [b]))
 
 
+def test_a_slope_beyond_the_degree_of_the_generators_is_in_the_errors():
+    """With five factors they are linear, and the slope of a b c by a is not."""
+    model, first = model_of({(1, 1, 1, 0, 0): 1}, factors=5), np.array([0])
+    result = reshaping.absorbed(model, first, np.array([[0.1]]))
+    moved = [Fraction(8, 9) + Fraction(0.1), 1, 1, 0, 0]
+    assert holds(result, moved, [1], *ends(model, [1, 1, 1, 0, 0], [1]))
+
+
+def test_a_lengthened_generator_covers_its_rounding():
+    model = model_of({}, {(ONE, 0): 1, (ONE, 1): 2.0**-60}, generators=2)
+    result = taylor.reduced(model, 1, np.ones(1))
+    assert holds(result, [0], [1], *ends(model, [0], [1, 1]))
+
+
 def test_absorbing_takes_the_generators_away_and_keeps_the_extent():
     result = reshaping.absorbed(model_of({A: 1}, {(ONE, 0): 0.125}), np.array([0]), np.ones((1, 1)))
     assert result.spread < 1e-8
