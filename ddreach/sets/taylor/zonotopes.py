@@ -25,7 +25,9 @@ def lifted(zonotope: Zonotope, kept: int = 0) -> Taylor:
     n, generators = zonotope.dim, zonotope.generators
     sizes = np.abs(generators[:, kept:])
     lengths = (sizes / positive(sizes.sum(axis=1))[:, None]).sum(axis=0)
-    others = kept + np.argsort(-lengths, kind="stable")[: np.count_nonzero(lengths)]
+    order = np.argsort(-lengths, kind="stable")
+    # Not by the lengths, which are 0 too where a sum overflows or a share underflows.
+    others = kept + order[sizes[:, order].any(axis=0)]
     count = min(len(others), n, MAX_FACTORS - kept)
     basis = chebyshev(max(kept + count, min(n, _SPARE_FACTORS)))
     c, g = np.zeros((1, n, basis.size)), np.zeros((1, n, basis.low, len(others) - count))

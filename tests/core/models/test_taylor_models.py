@@ -259,3 +259,10 @@ def test_a_box_of_noise_and_an_input_reach_their_ends(fit):
         fitted = dd.fit_polynomial(data, noise, 2)
     (upper,) = dd.reach(fitted, [0], dd.Zonotope([0], [[0.1]]), 2)[2].bounds()[1]
     assert 1.5 * (0.1 + 0.02) <= upper < 0.2
+
+
+@pytest.mark.parametrize("kind", ["equations", "polynomial"])
+def test_a_start_whose_width_overflows_does_not_become_a_point(kind):
+    start = dd.Zonotope([0, 0], [[1e308, 1e308], [0, 0]])
+    with pytest.raises(dd.SetOverflowError, match="`initial`"), np.errstate(all="ignore"):
+        dd.reach(model(kind), start, [0], 1)
