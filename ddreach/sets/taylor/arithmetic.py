@@ -126,7 +126,7 @@ class Taylor:
         if other is self:
             return 0 * most, most
         p, q = (each.g / positive(each.spread)[..., None, None] for each in (self, other))
-        apart, together = (np.einsum("prmj->pr", np.abs(each)) for each in (p - q, p + q))
+        apart, together = (replace(self, g=each).spread for each in (p - q, p + q))
         return most * apart**2 / 4, most * together**2 / 4
 
     def __pow__(self, exponent: int) -> Taylor:

@@ -107,5 +107,5 @@ def reduced(model: Taylor, count: int, scale: Array) -> Taylor:
     rest -= g @ shares[:, None]
     g *= (1 + np.abs(shares).sum(axis=2))[:, None, None]
     merged = replace(model, g=g)
-    errors = model.errors + np.abs(rest).sum(axis=(2, 3))
+    errors = model.errors + replace(model, g=rest).spread
     return replace(merged, errors=errors + model.slack(model.size + 2 * merged.size))
