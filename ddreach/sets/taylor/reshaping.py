@@ -15,6 +15,9 @@ from .arithmetic import Taylor, stacked
 # A factor that absorbs generators comes to cover this many times its former range.
 STRETCH = 9 / 8
 
+# Tuning: a reduction compares each pair of generators, of at most this many times those it keeps.
+_COMPARED = 4
+
 
 def halved(model: Taylor, factors: Indices) -> Taylor:
     """Cut each piece in two, where its factor is 0."""
@@ -91,6 +94,8 @@ def reduced(model: Taylor, count: int, scale: Array) -> Taylor:
 
     A box around whole generators, as in Girard's method, would make a thin set fat.
     """
+    if model.g.shape[3] > _COMPARED * count:
+        model = _longest(model, _COMPARED * count, scale)
     vectors = flattened(model, scale)
     products = vectors.transpose(0, 2, 1) @ vectors
     squares = np.einsum("pjj->pj", products)
@@ -109,3 +114,11 @@ def reduced(model: Taylor, count: int, scale: Array) -> Taylor:
     merged = replace(model, g=g)
     errors = model.errors + replace(model, g=rest).spread
     return replace(merged, errors=errors + model.slack(model.size + 2 * merged.size))
+
+
+def _longest(model: Taylor, count: int, scale: Array) -> Taylor:
+    """Move all other generators into the errors."""
+    order = np.argsort(-np.abs(flattened(model, scale)).sum(axis=1), axis=1, kind="stable")
+    g = np.take_along_axis(model.g, order[:, None, None], 3)
+    errors = model.errors + replace(model, g=g[..., count:]).spread
+    return replace(model, g=g[..., :count], errors=errors + model.slack(errors))

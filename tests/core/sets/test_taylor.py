@@ -321,3 +321,11 @@ def test_realigning_loses_no_piece_and_spares_kept_factors():
     assert np.allclose(result.c[..., :2], model.c[..., :2])
     assert np.allclose(result.radii, model.radii)
     assert result.spread.sum() < 0.4
+
+
+def test_very_many_generators_are_not_all_compared_and_none_is_lost():
+    model = model_of({}, generators=100_000)
+    model.g[0, 0, 0] = 2.0**-20
+    result = taylor.reduced(model, 2, np.ones(1))
+    assert holds(result, [0], [1, 1], np.array([Fraction(100_000, 2**20)]))
+    assert result.radii == pytest.approx(100_000 / 2**20)
