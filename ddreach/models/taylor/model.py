@@ -11,7 +11,7 @@ from ...arrays import Array, positive
 from ...expressions import Schedule
 from ...history import History
 from ...sets import Enclosure, Taylor, Zonotope, as_zonotope, taylor, unchecked_enclosure
-from ...tolerances import rounding
+from ...tolerances import HUGE, rounding
 from ..base import require_moderate
 from ..fitted import FittedModel
 from ..propagator import Propagator
@@ -77,7 +77,7 @@ class TermModel(TaylorDynamics):
         joint = as_zonotope(joint, "joint", self.state_dim + self.input_dim)
         size = np.abs(joint.center) + np.abs(joint.generators).sum(axis=1)
         require_moderate(size)
-        probes, plain = _PROBE * positive(size), taylor.lifted(joint)
+        probes, plain = _PROBE * positive(size) + 1 / HUGE, taylor.lifted(joint)
         with np.errstate(over="ignore", invalid="ignore"):
             probed = taylor.with_generators(plain, np.diag(probes))
             terms = self.expanded(probed).terms

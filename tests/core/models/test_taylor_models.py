@@ -266,3 +266,8 @@ def test_a_start_whose_width_overflows_does_not_become_a_point(kind):
     start = dd.Zonotope([0, 0], [[1e308, 1e308], [0, 0]])
     with pytest.raises(dd.SetOverflowError, match="`initial`"), np.errstate(all="ignore"):
         dd.reach(model(kind), start, [0], 1)
+
+
+def test_a_slope_is_found_where_a_probe_would_underflow():
+    found = dd.linearize(model(), dd.Zonotope([0, 0], 1e-320 * np.eye(2)), [0])
+    assert np.allclose(found.A, [[1, 0.2], [0, 0.9]], atol=1e-3)
