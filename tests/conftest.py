@@ -17,6 +17,11 @@ settings.register_profile("long", settings.get_profile("quick"), max_examples=10
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 
+def pytest_collection_modifyitems(items):
+    """The manual's tests are the longest, and at the end they would leave the other cores idle."""
+    items.sort(key=lambda item: item.path.name != "test_docs.py")
+
+
 def pytest_collection_finish():
     """Thousands of tests and their libraries stay for good, so the collector need not scan them."""
     gc.freeze()
