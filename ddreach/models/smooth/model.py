@@ -101,7 +101,7 @@ class SmoothModel(FittedModel):
             assumptions=self._sentences(),
             warnings=warnings,
             hints=[_MATRIX_HINT, *_HINTS] if coarse else _HINTS,
-            effort=4 + n * (size + 1) ** 3 // 250 + n * len(data) // 200_000,
+            effort=6 + n * (size + 1) ** 3 // 125 + n * len(data) // 200_000,
         )
 
     def _sentences(self) -> list[str]:

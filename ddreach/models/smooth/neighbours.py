@@ -12,7 +12,7 @@ from .curvature import bend
 from .slabs import spanning
 
 # Each level of the log gives this many samples for each coefficient, and no fewer than `_FEWEST`.
-_PER_COEFFICIENT, _FEWEST = 12, 200
+_PER_COEFFICIENT, _FEWEST = 12, 600
 
 # They are chosen by their exact allowance, from this many times as many that are near.
 _POOL = 6
