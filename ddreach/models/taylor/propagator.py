@@ -108,9 +108,10 @@ class TaylorPropagator(Propagator):
         self._set = taylor.without_errors(reduced)
         lost = (reduced.errors - aligned.errors).mean(axis=0)
         self._causes.note_step(found, model.noise, old, lost[:n], scale[:n])
-        is_full = len(known) >= most or len(self._pieces) == self._most
-        if is_full and self._splits and self.out_of_pieces is None:
-            self.out_of_pieces = len(self.widths) - 1
+        if self._splits and self.out_of_pieces is None:
+            is_full = len(known) >= most or len(self._pieces) == self._most
+            if is_full and ((roughness > 1).any() or taylor.is_curved(self._set)):
+                self.out_of_pieces = len(self.widths) - 1
         if controlled:  # only the pieces of the signals are kept
             self.state = taylor.enclosing(self._set, self._order, self._kept, basis)
         else:

@@ -2,7 +2,7 @@
 
 from .arithmetic import Taylor, stacked
 from .chebyshev import MAX_FACTORS
-from .outlines import PIECE_ORDER, enclosing, outlined, outlines
+from .outlines import PIECE_ORDER, enclosing, is_curved, outlined, outlines
 from .refinement import curved_factors, extents, half_widths, realigned, worth_halving
 from .reshaping import halved, reduced
 from .zonotopes import (

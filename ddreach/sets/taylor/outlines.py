@@ -18,8 +18,9 @@ from .refinement import half_widths
 from .reshaping import halved
 from .zonotopes import boxes, flat
 
-# Tuning. A piece is drawn in halves while its curves make up this share of a row of the whole set.
-_CURVED = 0.002
+# Tuning. A piece is drawn in halves while its curves make up the first share of a row of the
+# whole set. From the second on, they matter to a verdict.
+_CURVED, _CLEARLY_CURVED = 0.002, 0.02
 # Drawing ends at about twice the Taylor models, or else by their factors. With more, it takes long
 # and gains little.
 _DRAWN = {1: 32, 2: 32, 3: 16, 4: 16, 5: 8, 6: 8}
@@ -94,18 +95,28 @@ def _with_box(generators: Array, radii: Array) -> Array:
     return np.concatenate([generators, boxes(radii)], axis=2)
 
 
+def is_curved(model: Taylor) -> bool:
+    """Tell whether more pieces would draw it clearly better."""
+    return bool(_curves(model, half_widths(model)).max() > _CLEARLY_CURVED)
+
+
+def _curves(model: Taylor, scale: Array) -> Array:
+    return (np.abs(model.c[..., 1 + model.basis.factors :]).sum(axis=2) / scale).max(axis=1)
+
+
 def _drawn(model: Taylor, scale: Array, most: int) -> tuple[Taylor, Indices]:
     """Halve the most curved pieces. Return all, and the one that each came from."""
     basis, origins = model.basis, np.arange(len(model))
     bends = basis.exponents * (basis.degrees > 1)[:, None]
     while len(model) < most:
-        sizes = np.abs(model.c) / scale[:, None]
-        curves = sizes[..., 1 + basis.factors :].sum(axis=2).max(axis=1)
+        curves = _curves(model, scale)
         order = np.argsort(-curves, kind="stable")
-        chosen, others = np.split(order, [min(most - len(model), np.sum(curves > _CURVED))])
+        chosen, others = np.split(order, [min(most - len(model), int(np.sum(curves > _CURVED)))])
         if not len(chosen):
             break
-        halves = halved(model[chosen], (sizes[chosen].sum(axis=1) @ bends).argmax(axis=1))
+        halves = halved(
+            model[chosen], ((1 / scale) @ np.abs(model.c[chosen]) @ bends).argmax(axis=1)
+        )
         model = stacked([model[others], halves], axis=0)
         origins = origins[np.concatenate([others, chosen, chosen])]
     return model, origins
