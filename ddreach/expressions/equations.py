@@ -61,7 +61,8 @@ class _EquationParser(Parser):
         noun="signal or parameter",
         hint=f"An equation has numbers with a decimal point, + - * / and **, and "
         f"{', '.join(_FUNCTIONS)}. Write pi as 3.141592653589793, e**x as exp(x), tan(x) as "
-        "sin(x)/cos(x), and log10(x) as log(x)/log(10).",
+        "sin(x)/cos(x), and log10(x) as log(x)/log(10). List each unknown number in "
+        "`parameters`.",
         reserved=("pi", "π", "e", "tan", "atan", "sinh", "cosh", "sign", "log10", "log2", "lg"),
         signs=re.compile(r"\*\*|[\^,]"),
         keywords={"^": "**"},

@@ -53,6 +53,11 @@ class Dynamics(Model):
         """Whether it tells how a successor depends on the state and the input."""
         return type(self.original).enclose is not Model.enclose
 
+    @property
+    def has_runs(self) -> bool:
+        """Whether its kind names single systems, among which to seek a counterexample."""
+        return type(self).candidates is not Dynamics.candidates
+
     def propagator(
         self, state: Zonotope, history: History | None, order: float, kept: int
     ) -> Propagator:

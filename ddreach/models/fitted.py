@@ -23,10 +23,10 @@ _CALIBRATED_IS_NARROWER = (
     "measured log than an estimated noise bound."
 )
 _NOISE_BOUND = (
-    "Unless the inputs, the start or an unstable machine explain that, the noise bound does: state "
-    "the sensor's part of it as `measurement_noise`, or use a calibrated model, which gives no "
-    "proof."
+    "Unless the inputs, the start or an unstable machine explain that, the noise bound does: {}use "
+    "a calibrated model, which gives no proof."
 )
+_SENSOR_APART = "state the sensor's part of it as `measurement_noise`, or "
 
 
 class FittedModel(Dynamics):
@@ -65,7 +65,7 @@ class FittedModel(Dynamics):
     def advice(self, *, too_wide: bool) -> list[str]:
         if self.basis == "empirical":
             return [_HIDDEN_STATE if too_wide else _CALIBRATED_IS_NARROWER]
-        return [_NOISE_BOUND] if too_wide else []
+        return [_NOISE_BOUND.format(_SENSOR_APART if self.is_linear else "")] if too_wide else []
 
 
 def bounds_interpolation(sensor: Zonotope | None) -> bool:

@@ -78,7 +78,8 @@ class Commentary:
     def overflow(self, step: int, *, controlled: bool) -> str:
         return (
             f"The sets overflow at step {step}: the system is unstable, or the data leave its "
-            "model too uncertain. Use fewer steps, more data or a smaller noise bound."
+            "model too uncertain. Use fewer steps, more data or a smaller noise bound. A nonlinear "
+            "model may also need a smaller start."
         )
 
 

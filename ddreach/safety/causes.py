@@ -127,6 +127,11 @@ def advice(sets: ReachSets, step: int, shares: dict[str, Array] | None) -> tuple
         sentences.append(
             "Data from elsewhere are not needed: the sets stay within what the data cover."
         )
+    if not model.has_runs:
+        sentences.append(
+            "No counterexample is sought for this kind of model, so the machine may really be "
+            "unsafe. Compare the bounds of the sets with the requirement."
+        )
     return tuple(sentences)
 
 

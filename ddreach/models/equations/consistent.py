@@ -18,8 +18,9 @@ from .row import LoggedRow, Row
 from .statement import FREE, Bounds
 
 _SAMPLED = (
-    "A sampled continuous machine does not follow its differential equations, times the step, "
-    "exactly: the bound must cover the difference, or the equations need more terms."
+    "Each equation must give the next state, not its derivative. A sampled continuous machine does "
+    "not follow its differential equations, times the step, exactly: the bound must cover the "
+    "difference, or the equations need more terms."
 )
 
 

@@ -147,6 +147,7 @@ def test_the_width_is_traced_to_its_causes():
     assert "`max_pieces`" in wide[1]
     assert "`max_pieces`" in advice(START, [0], 5, max_pieces=2)[1]
     assert "`max_pieces`" not in " ".join(advice(START, [0], 5))
+    assert "`max_pieces`" not in " ".join(advice([1, 0], [0], 5, max_pieces=1))
 
 
 @cache
@@ -271,3 +272,13 @@ def test_a_start_whose_width_overflows_does_not_become_a_point(kind):
 def test_a_slope_is_found_where_a_probe_would_underflow():
     found = dd.linearize(model(), dd.Zonotope([0, 0], 1e-320 * np.eye(2)), [0])
     assert np.allclose(found.A, [[1, 0.2], [0, 0.9]], atol=1e-3)
+
+
+def test_advice_names_only_what_the_kind_of_model_has():
+    assert "measurement_noise" not in model().advice(too_wide=True)[0]
+    x = np.linspace(-1, 1, 50)
+    data = dd.Trajectories.from_transitions(x, None, x / 2)
+    sets = dd.reach(dd.fit_smooth(data, dd.Zonotope([0], [[0.01]]), 0.1), [1], None, 1)
+    report = dd.check(sets, dd.Polyhedron([[1]], [0.9]))
+    assert report.verdict == "inconclusive"
+    assert "No counterexample is sought" in report.advice[-1]
