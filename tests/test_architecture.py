@@ -2,6 +2,7 @@ import ast
 import subprocess
 import sys
 import tomllib
+from functools import cache
 
 import pytest
 
@@ -10,9 +11,17 @@ import ddreach_adapters as adapters
 from support import ROOT
 
 
+@cache
+def nodes_of(path):
+    """Return those that any rule here reads. Parsing each file once spares many seconds."""
+    kinds = ast.Import | ast.ImportFrom | ast.Name | ast.Attribute | ast.Call | ast.FunctionDef
+    tree = ast.parse(path.read_text(encoding="utf-8"))
+    return [node for node in ast.walk(tree) if isinstance(node, kinds)]
+
+
 def test_the_core_imports_only_its_three_libraries_and_touches_no_file_or_terminal():
     for path in (ROOT / "ddreach").rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        for node in nodes_of(path):
             modules = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
             modules += [node.module] if isinstance(node, ast.ImportFrom) and not node.level else []
             packages = {module.partition(".")[0] for module in modules}
@@ -28,7 +37,7 @@ SOURCES = sorted(path for top in ("ddreach", "adapters") for path in (ROOT / top
 def core_imports(path):
     """Yield the parts of each module of the core that a file imports, and the names taken."""
     package = path.relative_to(ROOT).parts[:-1]
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    for node in nodes_of(path):
         found = []
         if isinstance(node, ast.Import):
             found = [(alias.name.split("."), []) for alias in node.names]
@@ -72,7 +81,7 @@ def test_no_module_uses_the_private_names_of_another():
         return name.startswith("_") and not name.endswith("__")
 
     for path in SOURCES:
-        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        nodes = nodes_of(path)
         attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
         on_self = {node for node in attributes if getattr(node.value, "id", None) == "self"}
         own = {node.attr for node in on_self} | {"_replace", "_asdict", "_fields"}  # NamedTuple's
