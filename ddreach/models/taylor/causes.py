@@ -33,7 +33,7 @@ class Causes:
         driven = np.abs(values.g[:, :, 0, old:]).sum(axis=2).mean(axis=0)
         added = {cause: share * driven for cause, share in self._driving.items()} | {
             "noise": np.abs(noise.generators).sum(axis=1),
-            "model": (found.radii + np.abs(found.unknown).sum(axis=2)).mean(axis=0),
+            "model": (found.radii + np.abs(found.unknown).sum(axis=1)).mean(axis=0),
             "nonlinearity": (values.errors + np.abs(found.remainders).sum(axis=2)).mean(axis=0),
             "reduction": np.maximum(lost, 0),
         }

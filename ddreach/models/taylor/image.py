@@ -34,12 +34,12 @@ class Image(NamedTuple):
 
     values: Taylor
     remainders: Array  # generators, by piece
-    unknown: Array  # the same
+    unknown: Array  # generators, for all pieces
     radii: Array  # of a box, by piece
 
     def whole(self) -> Taylor:
-        added = np.concatenate([self.remainders, self.unknown], axis=2)
-        return taylor.with_generators(self.values.shifted(0.0, self.radii), added)
+        own = taylor.with_generators(self.values.shifted(0.0, self.radii), self.remainders)
+        return taylor.plus_zonotope(own, self.unknown)
 
 
 def image(terms: Taylor, coefficients: Coefficients, noise_center: Array) -> Image:
@@ -56,12 +56,9 @@ def image(terms: Taylor, coefficients: Coefficients, noise_center: Array) -> Ima
     errors[:, own] = 0.0
     values = replace(terms, errors=errors).mapped(theta)
     rounded = values.slack(np.abs(moves).sum(axis=2) + np.abs(offsets) + np.abs(noise_center))
-    if unknown is None or (np.count_nonzero(unknown, axis=0) <= 1).all():
-        radii = radii if unknown is None else radii + np.abs(unknown).sum(axis=1)
-        unknown = np.zeros((n, 0))
     return Image(
         values=values.shifted(offsets + noise_center, rounded),
         remainders=moves[..., own],
-        unknown=np.broadcast_to(unknown, (count, *unknown.shape)),
+        unknown=np.zeros((n, 0)) if unknown is None else unknown,
         radii=np.broadcast_to(radii, (count, n)),
     )
