@@ -18,5 +18,5 @@ from .logic import (
     only_rates,
     spans,
 )
-from .names import as_indices, by_name, find_name, labels_of, misplaced, require_order, units_differ
+from .names import as_indices, by_name, find_name, labels_of, misplaced, require_order, unit_doubts
 from .terms import Schedule, Term

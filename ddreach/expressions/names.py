@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import re
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -64,10 +65,14 @@ def misplaced(labels: Sequence[Any], names: Sequence[str]) -> dict[int, int]:
     }
 
 
-def units_differ(label: str, name: str) -> bool:
-    """Tell whether both end with a unit in brackets, and not with the same."""
-    one, other = (_UNIT.search(each) for each in (label, name))
-    return bool(one and other and one[0].strip("()[] ") != other[0].strip("()[] "))
+def unit_doubts(subject: str, labels: Sequence[Any], names: Sequence[str]) -> list[str]:
+    """Name each label that ends with another unit in brackets than the name in its place."""
+    doubts = []
+    for label, name in zip(labels, names, strict=False):
+        one, other = (_UNIT.search(str(each)) for each in (label, name))
+        if one and other and one[0].strip("()[] ") != other[0].strip("()[] "):
+            doubts.append(f"{subject} {label!r} is taken for {name!r}, and no unit is converted.")
+    return doubts
 
 
 def require_order(
@@ -94,6 +99,8 @@ def by_name(value: Any, names: Sequence[str] | None, argument: str, *, plan: boo
     places = [_place(label, names) for label in labels]
     if all(places.count(index) == 1 for index in range(len(names))):
         chosen = [labels[places.index(index)] for index in range(len(names))]
+        for doubt in unit_doubts(f"In `{argument}`,", chosen, names):
+            warnings.warn(doubt, UserWarning, stacklevel=2)
         return value.select(chosen) if hasattr(value, "column_names") else value[chosen]
     require_order(labels, names, argument)
     is_table = len(getattr(value, "shape", ())) == 2

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import as_array, as_count, as_number, shape_error
 from ..errors import DDReachError, DomainError, SetOverflowError
-from ..expressions import by_name, labels_of, misplaced, units_differ
+from ..expressions import by_name, labels_of, misplaced, unit_doubts
 from ..history import History, history_of
 from ..limits import MAX_STEPS, require_at_most
 from ..models import (
@@ -175,10 +175,8 @@ def as_start(model: Dynamics, initial: Any) -> tuple[Zonotope, History | None]:
     if model.state_names and misplaced(labels, names):
         doubt = f"The history's {', '.join(labels)} stand for {', '.join(names)}, in this order."
         history = replace(history, warnings=(*history.warnings, doubt))
-    for label, name in zip(labels, names, strict=False):
-        if units_differ(label, name):
-            doubt = f"The history's {label!r} is taken for {name!r}, and no unit is converted."
-            history = replace(history, warnings=(*history.warnings, doubt))
+    units = unit_doubts("The history's", labels, names)
+    history = replace(history, warnings=(*history.warnings, *units))
     if not history.at_rest:
         doubts = shift_doubts(
             "The history and the model's log", history.assumptions, model.assumptions

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Array, Indices, KeepsFrozen, Mask, as_count, frozen, positive
 from ..errors import DDReachError, SetOverflowError
+from ..expressions import unit_doubts
 from ..models import Dynamics, Model, as_dynamics, held_out
 from ..progress import counted, display
 from ..provenance import shift_doubts
@@ -96,6 +97,9 @@ def validate(
     steps = as_count(steps_up(steps, model.step_seconds or data.step_seconds, "steps"), "steps", 1)
     model.require_signals(data, "other_data")
     model.require_horizon(steps)
+    names = (*(model.state_names or ()), *(model.input_names or ()))
+    for doubt in unit_doubts("In `other_data`,", (*data.state_names, *data.input_names), names):
+        warnings.warn(doubt, UserWarning, stacklevel=2)
     if model.spans() is not None:  # else it has no log
         logs = data.provenance.assumptions, model.assumptions
         for doubt in shift_doubts("`other_data` and the model's log", *logs):

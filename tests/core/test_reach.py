@@ -148,3 +148,20 @@ def test_a_history_must_be_of_the_same_signals_and_period():
     for labels, message in (({"state_names": ["b", "a"]}, "order a, b"), ({"period": 1}, "period")):
         with pytest.raises(dd.DDReachError, match=message):
             dd.reach(model, dd.Trajectories(x, **labels), None, 1)
+
+
+def test_another_unit_draws_a_warning_in_a_start_a_plan_and_a_validation():
+    pandas = pytest.importorskip("pandas")
+    x, u = np.random.default_rng(0).uniform(-1, 1, (2, 30))
+
+    def log(state):
+        names = {"state_names": [state], "input_names": ["push (N)"]}
+        return dd.Trajectories.from_transitions(x, u, x / 2 + u, **names)
+
+    model = dd.fit_linear(log("angle (rad)"), dd.Zonotope([0], [[0.01]]))
+    with pytest.warns(UserWarning, match=r"`initial`, 'angle \(deg\)' is taken for 'angle \(rad"):
+        dd.reach(model, pandas.Series({"angle (deg)": 0.5}), [0], 1)
+    with pytest.warns(UserWarning, match=r"`inputs`, 'push \(kN\)'"):
+        dd.reach(model, [0], pandas.DataFrame({"push (kN)": [0.1, 0.2]}), 2)
+    with pytest.warns(UserWarning, match=r"`other_data`, 'angle \(deg\)'"):
+        dd.validate(model, log("angle (deg)"), 1)
